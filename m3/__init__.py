@@ -1,0 +1,38 @@
+"""Read, clear, verify and write M³ multi-commodity markets. The types are in `m3.model`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from m3.errors import InputError, M3Error, M3Warning, Problem, SolverError, UnsupportedError
+
+if TYPE_CHECKING:
+    from m3.model import Market, Result
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "InputError",
+    "M3Error",
+    "M3Warning",
+    "Market",
+    "Problem",
+    "Result",
+    "SolverError",
+    "UnsupportedError",
+]
+
+# Imported on first use, so that reading a file loads no solver and `m3 --help` not even NumPy.
+_HOMES = {
+    "Market": "m3.model",
+    "Result": "m3.model",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'm3' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
