@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from m3.errors import InputError, M3Error, M3Warning, Problem, SolverError, UnsupportedError
 
 if TYPE_CHECKING:
+    from m3.formats.importers import import_market
     from m3.model import Market, Result
 
 __version__ = "1.0.0"
@@ -19,12 +20,14 @@ __all__ = [
     "Result",
     "SolverError",
     "UnsupportedError",
+    "import_market",
 ]
 
 # Imported on first use, so that reading a file loads no solver and `m3 --help` not even NumPy.
 _HOMES = {
     "Market": "m3.model",
     "Result": "m3.model",
+    "import_market": "m3.formats.importers",
 }
 
 

@@ -12,7 +12,9 @@ from m3 import __version__
 from m3.errors import InputError, M3Error, M3Warning
 
 # Name: module in this package, and the line that `m3 --help` shows.
-COMMANDS: dict[str, tuple[str, str]] = {}
+COMMANDS: dict[str, tuple[str, str]] = {
+    "import": ("import_", "Turn files of another format into an M³ market"),
+}
 
 NEGATIVE_ANSWER = 1
 BAD_INPUT = 2
