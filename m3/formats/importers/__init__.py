@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # Name: its module, which is imported on first use, and the line that `m3 import --help` shows.
 IMPORTERS: dict[str, tuple[str, str]] = {
+    "csv": ("m3.formats.importers.order_book", "An order book in CSV or xlsx"),
     "omie": ("m3.formats.importers.omie", "A day of the Iberian day-ahead auction"),
     "mp-orders": ("m3.formats.importers.mp_orders", "A day-ahead market with start-up costs (Madani and Van Vyve)"),
     "matpower": ("m3.formats.importers.matpower", "A transmission grid in MATPOWER's case format"),
