@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from m3.errors import InputError, M3Error, M3Warning, Problem, SolverError, UnsupportedError
 
 if TYPE_CHECKING:
+    from m3.clearing import clear
+    from m3.formats.files import read, read_result, write
     from m3.formats.importers import import_market
     from m3.model import Market, Result
 
@@ -20,11 +22,19 @@ __all__ = [
     "Result",
     "SolverError",
     "UnsupportedError",
+    "clear",
     "import_market",
+    "read",
+    "read_result",
+    "write",
 ]
 
 # Imported on first use, so that reading a file loads no solver and `m3 --help` not even NumPy.
 _HOMES = {
+    "read": "m3.formats.files",
+    "read_result": "m3.formats.files",
+    "write": "m3.formats.files",
+    "clear": "m3.clearing",
     "Market": "m3.model",
     "Result": "m3.model",
     "import_market": "m3.formats.importers",
