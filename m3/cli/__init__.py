@@ -13,6 +13,7 @@ from m3.errors import InputError, M3Error, M3Warning
 
 # Name: module in this package, and the line that `m3 --help` shows.
 COMMANDS: dict[str, tuple[str, str]] = {
+    "clear": ("clear", "Clear a market and print its prices"),
     "validate": ("validate", "Check a market, and report every fault with its file and line"),
     "import": ("import_", "Turn files of another format into an M³ market"),
 }

@@ -1,5 +1,6 @@
 """Tables and progress for people. Results go to standard output, progress to standard error."""
 
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -58,3 +59,23 @@ def progress(first: str) -> Iterator[Callable[..., None]]:
             display.update(task, description=_text(text), completed=done, total=total)
 
         yield report
+
+
+@contextmanager
+def logged_progress(first: str) -> Iterator[None]:
+    """A spinner that shows what the engine logs."""
+    with progress(first) as report:
+
+        class Display(logging.Handler):
+            def emit(self, record: logging.LogRecord) -> None:
+                report(record.getMessage())
+
+        log, display = logging.getLogger("m3.clearing"), Display()
+        level = log.level
+        log.addHandler(display)
+        log.setLevel(logging.INFO)
+        try:
+            yield
+        finally:
+            log.removeHandler(display)
+            log.setLevel(level)

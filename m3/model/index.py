@@ -55,6 +55,7 @@ class Index:
         self.period_hierarchy = Hierarchy(market.periods)
         self.entity_hierarchy = Hierarchy(market.entities)
         self.node_hierarchy = Hierarchy(self.nodes.values())
+        self._parsed: dict[tuple[type, str, str], list[tuple[str | None, float]]] = {}
 
     @cached_property
     def basic_periods(self) -> tuple[str, ...]:
@@ -78,16 +79,23 @@ class Index:
 
     def number(self, item: Item, parameter: str, period: str | None) -> float | None:
         """A built-in parameter's value in a period. The one given for the narrowest period holds."""
-        given = [each for each in item.parameters if local_name(each.definition) == parameter]
+        given = self._numbers(item, parameter)
         below = self.period_hierarchy.below
-        timed = [(each.period, each.value) for each in given if each.period and period in below(each.period)]
-        narrowest = [
+        timed = [(own, value) for own, value in given if own and period in below(own)]
+        narrowest = {
             value for own, value in timed if not any(other != own and other in below(own) for other, _ in timed)
-        ]
-        values = {float(value) for value in narrowest or [each.value for each in given if each.period is None]}
+        }
+        values = narrowest or {value for own, value in given if own is None}
         if len(values) > 1:
             when = f" in period {period}" if period else ""
             listed = " and ".join(f"{value:g}" for value in sorted(values))
             message = f"{item.id} has more than one {parameter}{when}: {listed}. Keep one."
             raise UnsupportedError(Problem(message, item.id))
         return values.pop() if values else None
+
+    def _numbers(self, item: Item, parameter: str) -> list[tuple[str | None, float]]:
+        key = type(item), item.id, parameter
+        if key not in self._parsed:
+            given = (each for each in item.parameters if local_name(each.definition) == parameter)
+            self._parsed[key] = [(each.period, float(each.value)) for each in given]
+        return self._parsed[key]

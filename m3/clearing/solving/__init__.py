@@ -1,0 +1,1 @@
+"""Solving a `Program`. Nothing here knows what an offer is."""

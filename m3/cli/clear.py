@@ -1,0 +1,65 @@
+"""`m3 clear`"""
+
+import sys
+from pathlib import Path
+
+import click
+
+import m3
+from m3.cli import NEGATIVE_ANSWER, options
+from m3.cli.terminal import logged_progress
+
+
+@click.command("clear")
+@options.market_files
+@options.rule
+@options.network
+@options.solver
+@options.time_limit
+@options.gap
+@click.option("--ranges", is_flag=True, help="Add each commodity's lowest and highest supporting price.")
+@click.option(
+    "--without", multiple=True, metavar="SHORTCUT", help="Switch off merge, parts, sort, window, dive or all."
+)
+@options.as_json
+@click.option("--all", "everything", is_flag=True, help="List every row of the long tables.")
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="Also write the result to this file.")
+def command(
+    files: tuple[Path, ...],
+    rule: str,
+    network: str | None,
+    solver: str | None,
+    time_limit: float | None,
+    gap: float | None,
+    ranges: bool,
+    without: tuple[str, ...],
+    as_json: bool,
+    everything: bool,
+    output: Path | None,
+) -> None:
+    """Clear a market and print its prices and what became of each offer.
+
+    The files together are one market. A result among them brings its programmes. An infeasible market exits with 1.
+
+    \b
+    Example:
+      m3 clear samples/two-zones.xml --rule uniform --ranges -o result.xml
+    """
+    from m3.cli.result_tables import print_result
+    from m3.formats.result_json import json_text
+
+    if output is not None and any(output.resolve() == file.resolve() for file in files):
+        raise m3.InputError(m3.Problem("is one of the input files. Write the result elsewhere.", file=str(output)))
+    with logged_progress("Reading"):
+        market = m3.read(*files)
+        result = m3.clear(
+            market, rule, network=network, solver=solver, time_limit=time_limit, gap=gap, ranges=ranges, without=without
+        )
+        if output is not None:
+            m3.write(result, output)
+    if as_json:
+        sys.stdout.writelines(json_text(result))
+    else:
+        print_result(result, everything=everything)
+    if result.status == "infeasible":
+        sys.exit(NEGATIVE_ANSWER)
