@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from m3.formats.files import read, read_result, write
     from m3.formats.importers import import_market
     from m3.model import Market, Result
+    from m3.verification import verify
 
 __version__ = "1.0.0"
 
@@ -26,6 +27,7 @@ __all__ = [
     "import_market",
     "read",
     "read_result",
+    "verify",
     "write",
 ]
 
@@ -38,6 +40,7 @@ _HOMES = {
     "Market": "m3.model",
     "Result": "m3.model",
     "import_market": "m3.formats.importers",
+    "verify": "m3.verification",
 }
 
 

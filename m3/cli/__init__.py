@@ -15,6 +15,7 @@ from m3.errors import InputError, M3Error, M3Warning
 COMMANDS: dict[str, tuple[str, str]] = {
     "clear": ("clear", "Clear a market and print its prices"),
     "validate": ("validate", "Check a market, and report every fault with its file and line"),
+    "verify": ("verify", "Check a result against its market, without clearing it again"),
     "import": ("import_", "Turn files of another format into an M³ market"),
 }
 
