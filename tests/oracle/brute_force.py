@@ -139,7 +139,46 @@ class Optimum:
             if finite or traded.issuperset(s.parts[commodity]):
                 targets[commodity] = sum(finite) / max(len(finite), 1)
         nearest = prices.nearest([self.price(commodity) for commodity in targets], list(targets.values()))
-        return dict.fromkeys(ranges) | dict(zip(targets, nearest, strict=True))
+        published = dict(zip(targets, nearest, strict=True))
+        of_balances = self._of_balances(published)
+        sums = {c: value(parts, of_balances) for c, parts in s.parts.items() if of_balances.keys() >= parts.keys()}
+        return dict.fromkeys(ranges) | sums | published
+
+    def _of_balances(self, prices):
+        basic = [c.id for c in self.statement.real if not c.composite and prices.get(c.id) is not None]
+        return {key: prices[commodity] for commodity in basic for key in self.statement.parts[commodity]}
+
+    def split(self, volumes, marginal):
+        """(least uplift, buy prices, sell prices), given the prices of `marginal`. None if no prices would do."""
+        s, priced = self.statement, self._of_balances(marginal)
+
+        def price(commodity, way):
+            return {(way, key): 1.0 for key in s.parts[commodity] if key in priced}
+
+        def income(names):
+            shares = (
+                (volumes[n] * f, price(c, "sell" if f > 0 else "buy")) for n in names for c, f in s.offers[n].shares
+            )
+            return combined(*shares)
+
+        uplifts = {("uplift", party): 1.0 for party in self.parties()}
+        own = [({key: 1.0}, *s.limits[key]) for key in priced]
+        own += [(s.parts[c.id], *s.other_bounds["kept", c.id]) for c in s.real if c.composite]
+        forced = [(max(low, 0), {("buy", key): 1.0 for key in keys if key in priced}) for keys, low, _ in own]
+        forced += [(min(high, 0), {("sell", key): 1.0 for key in keys if key in priced}) for keys, _, high in own]
+        rows = [(combined((-1, income(s.offers)), (-1, uplifts), *forced), -1e-9, inf)]
+        rows += [({("buy", key): 1, ("sell", key): -1}, 0, inf) for key in priced]
+        for party, (names, cost) in self.parties().items():
+            rows.append((income(names) | {("uplift", party): 1}, self._asked(names, volumes) + cost - 1e-9, inf))
+        bounds = {(way, key): (-inf, inf) for way in ("buy", "sell") for key in priced}
+        allowed = Polyhedron(bounds | dict.fromkeys(uplifts, (0, inf)), rows)
+        least = -allowed.maximise(combined((-1, uplifts)))[0]
+        if least == inf:
+            return None
+        names = [name for name, each in marginal.items() if each is not None]
+        expressions = [price(name, way) for way in ("buy", "sell") for name in names]
+        nearest = allowed.cut((uplifts, -inf, least + 1e-9)).nearest(expressions, [marginal[n] for n in names] * 2)
+        return least, *(marginal | dict(zip(names, half, strict=False)) for half in (nearest, nearest[len(names) :]))
 
     def losses(self, volumes, buy, sell):
         """What each party loses at these prices."""
@@ -200,7 +239,7 @@ def pool(market):
     """(volumes, prices) by walking down each commodity's merit order; None if what is mandatory cannot be met."""
     offers = Statement(market).offers
     volumes = {name: min(low for low, _ in o.ranges) if o.mandatory else 0.0 for name, o in offers.items()}
-    prices = {}
+    prices, forced = {}, dict(volumes)
     for commodity in market.commodities:
         here = [offer for offer in offers.values() if offer.shares[0].commodity == commodity.id]
         size = {offer.id: abs(offer.shares[0].factor) for offer in here}
@@ -213,6 +252,7 @@ def pool(market):
             return (largest(offer) - volumes[offer.id]) * size[offer.id]
 
         excess = sum(sign(offer) * volumes[offer.id] * size[offer.id] for offer in here)
+        excess += sum(p.volume for p in market.programmes if p.commodity == commodity.id) - commodity.min_balance
         for offer in buyers if excess > 0 else sellers:
             step = min(room(offer), abs(excess))
             volumes[offer.id] += step / size[offer.id]
@@ -223,5 +263,8 @@ def pool(market):
             step = min(room(seller), room(buyer)) if unit[seller.id] <= unit[buyer.id] else 0.0
             for offer in (seller, buyer):
                 volumes[offer.id] += step / size[offer.id]
-        prices[commodity.id] = max((unit[o.id] for o in sellers if volumes[o.id] > TIGHT), default=None)
+        sales, bids = ([unit[o.id] for o in side if volumes[o.id] > forced[o.id] + TIGHT] for side in (sellers, buyers))
+        must_sell = [unit[offer.id] for offer in sellers if forced[offer.id]]
+        traded = any(volumes[offer.id] > TIGHT for offer in here)
+        prices[commodity.id] = max(sales, default=min(must_sell[-1:] + bids, default=0.0 if traded else None))
     return volumes, prices

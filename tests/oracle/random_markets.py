@@ -58,8 +58,8 @@ class _Draft:
     def volume(self):
         return self.pick((5, 10, 10, 15, 20, 30)) + self.fine * self.pick((0, 0.1, 0.2, 1.3))
 
-    def good(self, commodity):
-        if self.chance(0.6 if self.family == "balances" else 0.05):
+    def good(self, commodity, balanced=0.95):
+        if not self.chance(0.4 if self.family == "balances" else balanced):
             low, high = self.pick([(-10, 0), (0, 10), (-5, 5), (5, 5), (5, 15), (-10, -10), (0, inf), (-inf, 0)])
             commodity = replace(commodity, min_balance=low, max_balance=high)
         self.commodities.append(commodity)
@@ -177,8 +177,7 @@ class _Draft:
 
     def add_composite(self):
         self.periods.append(Period("day", aggregates=tuple(self.hours[-self.pick((2, 3)) :])))
-        self.commodities.append(energy("base", period="day", composite=True))
-        self.goods.append("base")
+        self.good(energy("base", period="day", composite=True), balanced=0.75)
 
     def market(self):
         entities = [Entity(owner) for owner in OWNERS]
@@ -221,7 +220,10 @@ def random_pool(seed):
     """Free and mandatory elementary offers on two commodities that stand alone."""
     draft = _Draft(seed, "plain")
     for name in "xy":
-        draft.commodities.append(Commodity(name))
+        bought = draft.pick((0, 0, 0, 0, 5, -5))
+        draft.commodities.append(Commodity(name, min_balance=bought, max_balance=bought))
+        if draft.chance(0.1):
+            draft.programmes.append(Programme(f"agreed-{name}", "p1", name, draft.pick((5, -5))))
         for way in (1, -1):
             for _ in range(draft.pick((0, 1, 2, 3, 4))):
                 draft.offer([(name, way * draft.pick((1, 1, 1, 2)))])

@@ -57,7 +57,7 @@ class Statement:
         self.zone, self.networks = self._aggregation(network)
         self.parts = {commodity.id: self._parts(commodity) for commodity in self.real}
         self.terms, self.limits = defaultdict(lambda: defaultdict(float)), defaultdict(lambda: [0.0, 0.0])
-        self.flow_bounds, self.flow_rows = {}, []
+        self.other_bounds, self.flow_rows = {}, []
         self._add_balances()
         for each in self.networks:
             self._add_flows(each)
@@ -89,13 +89,16 @@ class Statement:
 
     def _add_balances(self):
         for commodity in self.real:
-            if not commodity.composite:
+            agreed = sum(each.volume for each in self.market.programmes if each.commodity == commodity.id)
+            low, high = commodity.min_balance - agreed, commodity.max_balance - agreed
+            if commodity.composite:
+                self.other_bounds["kept", commodity.id] = (low, high)
+                for key in self.parts[commodity.id]:
+                    self.terms[key]["kept", commodity.id] = -1.0
+            else:
                 limits = self.limits[self._balance_of(commodity)]
-                limits[0] += commodity.min_balance
-                limits[1] += commodity.max_balance
-        for programme in self.market.programmes:
-            for key in self.parts[programme.commodity]:
-                self.limits[key] = [limit - programme.volume for limit in self.limits[key]]
+                limits[0] += low
+                limits[1] += high
         for name in self.offers:
             for key, factor in self.delivery(name).items():
                 self.terms[key][name] += factor
@@ -128,7 +131,7 @@ class Statement:
     def _add_flow(self, arc, kind, time):
         for way in (1, -1):
             flow = ("flow", arc.id, kind, time, way)
-            self.flow_bounds[flow] = (0.0, inf)
+            self.other_bounds[flow] = (0.0, inf)
             self.terms[kind, time, arc.predecessor][flow] -= way
             self.terms[kind, time, arc.successor][flow] += way
             for right in self.real:
@@ -139,7 +142,7 @@ class Statement:
         reactance = self.index.number(arc, "Reactance", time[0])
         if reactance is not None:
             tail, head = (("angle", kind, time, end) for end in (arc.predecessor, arc.successor))
-            self.flow_bounds |= {tail: (-inf, inf), head: (-inf, inf)}
+            self.other_bounds |= {tail: (-inf, inf), head: (-inf, inf)}
             law = {("flow", arc.id, kind, time, way): way * reactance for way in (1, -1)}
             self.flow_rows.append(({**law, tail: -1.0, head: 1.0}, 0.0, 0.0))
 
@@ -219,7 +222,7 @@ class Statement:
     def programme(self, choice):
         """The LP that is left. Its first rows are the balances."""
         rows = [*self.balances.values(), *self.flow_rows, *(row for on in choice.on for row in self.group_rows(on))]
-        return Polyhedron(choice.ranges | self.flow_bounds, rows)
+        return Polyhedron(choice.ranges | self.other_bounds, rows)
 
     def fixed_cost(self, choice):
         return sum(self.groups[group].cost for group in choice.on)
