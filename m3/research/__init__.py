@@ -1,0 +1,1 @@
+"""Tools around the engine: many markets at once, repositories of them, models of bidders, and simulation."""
