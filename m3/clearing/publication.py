@@ -144,10 +144,10 @@ def _programmes(
     net = tidy(sums(pair, delivered[shares], len(first)), 0).tolist()
     taken = {programme.id for programme in earlier}
     stem = f"{market}-programme" if market else "m3:programme"
-    names = (name for number in itertools.count(1) if (name := f"{stem}-{number}") not in taken)
-    for entity, name, amount in zip(owners[owner[first]], commodities[commodity[first]], net, strict=True):
+    names = itertools.filterfalse(taken.__contains__, (f"{stem}-{number}" for number in itertools.count(1)))
+    for entity, good, amount in zip(owners[owner[first]], commodities[commodity[first]], net, strict=True):
         if amount:
-            yield Programme(next(names), entity, name, amount, "m3:Cleared")
+            yield Programme(next(names), entity, good, amount, "m3:Cleared")
 
 
 def _warn_of_unresolved_volumes(allocation: Allocation) -> None:

@@ -46,10 +46,13 @@ def command(
       m3 clear samples/two-zones.xml --rule uniform --ranges -o result.xml
     """
     from m3.cli.result_tables import print_result
+    from m3.formats.files import writer_for
     from m3.formats.result_json import json_text
 
     if output is not None and any(output.resolve() == file.resolve() for file in files):
         raise m3.InputError(m3.Problem("is one of the input files. Write the result elsewhere.", file=str(output)))
+    if output is not None:
+        writer_for(m3.Result, output)  # a bad suffix must fail before a long clearing, not after
     with logged_progress("Reading"):
         market = m3.read(*files)
         result = m3.clear(
