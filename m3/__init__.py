@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from m3.formats.files import read, read_result, write
     from m3.formats.importers import import_market
     from m3.model import Market, Result
+    from m3.research.batch import batch
     from m3.verification import verify
 
 __version__ = "1.0.0"
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "SolverError",
     "UnsupportedError",
+    "batch",
     "clear",
     "import_market",
     "read",
@@ -41,6 +43,7 @@ _HOMES = {
     "Result": "m3.model",
     "import_market": "m3.formats.importers",
     "verify": "m3.verification",
+    "batch": "m3.research.batch",
 }
 
 

@@ -17,6 +17,8 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "validate": ("validate", "Check a market, and report every fault with its file and line"),
     "verify": ("verify", "Check a result against its market, without clearing it again"),
     "import": ("import_", "Turn files of another format into an M³ market"),
+    "batch": ("batch", "Clear many markets, on all local cores or on a cluster"),
+    "generate": ("generate", "Make up a seeded market of a given size"),
 }
 
 NEGATIVE_ANSWER = 1

@@ -1,6 +1,8 @@
 """`m3 clear`"""
 
 import sys
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import click
@@ -17,10 +19,12 @@ from m3.cli.terminal import logged_progress
 @options.solver
 @options.time_limit
 @options.gap
-@click.option("--ranges", is_flag=True, help="Add each commodity's lowest and highest supporting price.")
+@options.ranges
 @click.option(
     "--without", multiple=True, metavar="SHORTCUT", help="Switch off merge, parts, sort, window, dive or all."
 )
+@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Share the solves of vcg among so many processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Share them among the workers of this Dask scheduler.")
 @options.as_json
 @click.option("--all", "everything", is_flag=True, help="List every row of the long tables.")
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="Also write the result to this file.")
@@ -33,6 +37,8 @@ def command(
     gap: float | None,
     ranges: bool,
     without: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
     as_json: bool,
     everything: bool,
     output: Path | None,
@@ -53,10 +59,18 @@ def command(
         raise m3.InputError(m3.Problem("is one of the input files. Write the result elsewhere.", file=str(output)))
     if output is not None:
         writer_for(m3.Result, output)  # a bad suffix must fail before a long clearing, not after
-    with logged_progress("Reading"):
+    with logged_progress("Reading"), _executor(jobs, scheduler) as executor:
         market = m3.read(*files)
         result = m3.clear(
-            market, rule, network=network, solver=solver, time_limit=time_limit, gap=gap, ranges=ranges, without=without
+            market,
+            rule,
+            network=network,
+            solver=solver,
+            time_limit=time_limit,
+            gap=gap,
+            ranges=ranges,
+            without=without,
+            executor=executor,
         )
         if output is not None:
             m3.write(result, output)
@@ -66,3 +80,11 @@ def command(
         print_result(result, everything=everything)
     if result.status == "infeasible":
         sys.exit(NEGATIVE_ANSWER)
+
+
+def _executor(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Executor | None]:
+    if jobs is None and scheduler is None:
+        return nullcontext()
+    from m3.research.workers import Workers
+
+    return Workers(jobs, scheduler)

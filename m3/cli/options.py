@@ -15,3 +15,22 @@ time_limit = click.option(
 )
 gap = click.option("--gap", type=float, metavar="SHARE", help="Stop at this relative gap, such as 1e-5.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
+ranges = click.option("--ranges", is_flag=True, help="Add each commodity's lowest and highest supporting price.")
+
+market_paths = click.argument("paths", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="PATH...")
+market_format = click.option(
+    "--format", default="xml", show_default=True, metavar="FORMAT", help="That of the files: any of `m3 import`."
+)
+rules = click.option(
+    "--rule",
+    "rules",
+    multiple=True,
+    default=["marginal"],
+    show_default=True,
+    metavar="RULE",
+    help=f"{RULE_NAMES}. May be repeated.",
+)
+jobs = click.option(
+    "--jobs", type=click.IntRange(1), metavar="N", help="Use so many local processes.  [default: one for each core]"
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
