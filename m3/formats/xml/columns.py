@@ -16,9 +16,9 @@ class _Codes(dict[str, int]):
         self[name] = len(self)
         return self[name]
 
-    def of(self, texts: Sequence[str], identifiers: Mapping[str, str]) -> list[int]:
+    def of(self, texts: Sequence[str], identifiers: Mapping[str, str]) -> bytes:
         codes = {text: self[identifiers[text]] for text in dict.fromkeys(texts)}
-        return list(map(codes.__getitem__, texts))
+        return np.fromiter(map(codes.__getitem__, texts), np.int64, len(texts)).tobytes()
 
 
 class OfferColumns:
@@ -49,8 +49,8 @@ class OfferColumns:
     def add_plain(self, ids: Sequence[str], texts: Mapping[str, Sequence[str]], identifiers: Mapping[str, str]) -> None:
         """Priced elementary offers with one range, from the text of their fields."""
         self.ids.extend(ids)
-        self._owner.fromlist(self._owners.of(texts["owner"], identifiers))
-        self._commodity.fromlist(self._commodities.of(texts["commodity"], identifiers))
+        self._owner.frombytes(self._owners.of(texts["owner"], identifiers))
+        self._commodity.frombytes(self._commodities.of(texts["commodity"], identifiers))
         self._forms.extend(array("i", (True, 0, False, False, 1, 1)) * len(ids))
         for name, column in (
             ("price", self._price),
@@ -58,7 +58,7 @@ class OfferColumns:
             ("high", self._high),
             ("factor", self._factor),
         ):
-            column.fromlist(list(map(float, texts[name])))
+            column.frombytes(np.fromiter(map(float, texts[name]), np.float64, len(ids)).tobytes())
 
     def finish(self) -> Offers:
         priced, side, mandatory, bundled, ranges, shares = np.asarray(self._forms).reshape(-1, 6).T

@@ -13,7 +13,7 @@ from m3.formats.xml.lines import Place
 from m3.formats.xml.names import Names, Prefixes
 from m3.formats.xml.parsing import growing_tree, read_prolog
 from m3.formats.xml.schema import Fault, fault, file_schema
-from m3.formats.xml.shortcut import Misled, Shortcut, add_run
+from m3.formats.xml.shortcut import Shortcut, add_run
 from m3.formats.xml.source import Source
 from m3.formats.xml.static import STATIC_UNITS
 from m3.formats.xml.tags import CONTAINERS, M3, SPACE, Element, tag_of
@@ -98,8 +98,6 @@ class Document:
 
     def _settle(self, unit: Element, tag: str, container: Element, progress: _Progress) -> None:
         at, likeness = self.next, (_ALIKE.get(tag, tag), bool((unit.tail or "").strip(SPACE)))
-        if self._shortcut and tag.endswith(self._shortcut.tag.removeprefix(M3)):
-            raise Misled  # a marker, whose prefix has been bound to another namespace
         if self._read_unit(unit, tag) and likeness != progress.last:
             progress.kept, progress.last = progress.kept + 1, likeness
             self._numbers[unit] = at

@@ -80,6 +80,10 @@ def read_market(paths: Sequence[str | os.PathLike[str]], shortcut: bool = True) 
     files = _read(sources, shortcut)
     if all(document.is_result for document in files.documents):
         raise sources[0].error("is a result. Give it together with the files of the market that starts from it.")
+    for document in files.documents:
+        if document.attributes.get("status") == "infeasible":
+            text = "is an infeasible result, which has no programmes for the next stage to start from."
+            files.faults.append((Place(document.first), Problem(text)))
     _drop_carried_programmes(files)
     market = files.contents.market(files.prefixes.used, **_attributes(files))
     if files.faults:

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, cached_property
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.parsers import expat
@@ -62,16 +63,20 @@ class Schema:
             if self._quick.validate(element):
                 return []
             terse = [re.sub(r"\{[^}]*\}", "", entry.message) for entry in self._quick.error_log]
-            faults = list(self._explained(element)) if explain else []
+            faults = list(dict.fromkeys(self._explained(element))) if explain else []
         return faults or [fault(element, text) for text in dict.fromkeys(terse)]
 
     def _explained(self, element: Element) -> Iterator[Fault]:
         import xmlschema
 
+        # xmlschema does not see the prefixes that an element inherits, and a copy made through text declares them.
+        copy = etree.fromstring(etree.tostring(element, with_tail=False))
+        original = dict(zip(copy.iter(etree.Element), element.iter(etree.Element), strict=True))
         with suppress(xmlschema.XMLSchemaException, ArithmeticError):  # it gives up on some values that it dislikes
-            errors = self._thorough.iter_errors(element, use_location_hints=False)  # type: ignore[arg-type]
-            for _, error in zip(range(_MOST_EXPLAINED), errors, strict=False):
-                yield _reworded(error, element)
+            errors = self._thorough.iter_errors(copy, use_location_hints=False)  # type: ignore[arg-type]
+            for error in islice(errors, _MOST_EXPLAINED):
+                at, problem = _reworded(error, copy)
+                yield Fault(original[at], problem)
 
 
 @cache
@@ -121,23 +126,23 @@ def _unexpected(child: Element, parent: str, expected: list[str], model: Any) ->
     if not tag_of(child).startswith(M3):
         return f"{name} is not in the namespace {M3[1:-1]}. Give it the same prefix as {parent}."
     allowed = [each.local_name for each in model.iter_elements() if each.local_name]
+    if name in allowed and expected and expected[0] in allowed[: allowed.index(name)]:
+        return f"{parent} needs {expected[0]} before {name}."
     if name in allowed:
-        return f"{name} is out of place in {parent}. " + (
-            f"Expected {' or '.join(expected)}." if expected else f"The order is {', '.join(allowed)}."
-        )
+        return f"{name} is out of place or repeated. The order in {parent} is {', '.join(allowed)}."
     return f"{parent} cannot hold {name}." + (did_you_mean(name, allowed) or f" It holds {', '.join(allowed)}.")
 
 
 def _bad_value(element: Element, attribute: str, validator: Any, reason: str) -> str:
     value = element.get(attribute, "")
-    start = f'{local_tag(element)} has {attribute}="{value[:80]}"'
+    start = f'{attribute} is "{value[:80]}"'
     if "unmapped prefix" in reason:
         prefix = value.strip().partition(":")[0]
         return f'{start}, but the prefix {prefix} is not declared. Add xmlns:{prefix}="..." to the root element.'
     if choices := getattr(validator, "enumeration", None):
         return f"{start}, but it must be {' or '.join(choices)}."
-    for holder in (validator, getattr(validator, "parent", None)):
-        if expected := _EXPECTED.get(getattr(holder, "local_name", "")):
+    for judge in (validator, getattr(validator, "parent", None)):  # a type, or one of its facets
+        if expected := _EXPECTED.get("QName" if "xs:QName" in reason else getattr(judge, "local_name", "")):
             return f"{start}, but it must be {expected}."
     return f"{start}: {reason.partition(': ')[2].rstrip('.') or reason}."
 

@@ -1,8 +1,8 @@
 """The fast path: runs of plain offers are lifted out of the text before the parser sees it.
 
-The pattern matches only what the schema accepts, so a match needs no further validation. Each run leaves a marker
-element. If that does not come out of the parser as a child of `m3:Offers`, the text was not what it seemed (it lay in
-a comment, say), and the document is read again without the shortcut.
+Only what the schema accepts gets through, so it needs no further validation. Each run leaves a marker element. If that
+does not come out of the parser as a child of `m3:Offers`, the text was not what it seemed (it lay in a comment, say),
+and the document is read again without the shortcut.
 """
 
 import re
@@ -14,15 +14,17 @@ from itertools import compress, pairwise
 from m3.formats.xml.columns import OfferColumns
 from m3.formats.xml.names import Prefixes
 from m3.formats.xml.tags import M3, SPACE, Element
-from m3.model.validation.data_types import DECIMAL, FINITE_DOUBLE
 from m3.model.validation.identifiers import ASCII_NAME
 
 _S = r"[ \t\r\n]"
-_QNAME = f"{ASCII_NAME}(?::{ASCII_NAME})?+"
+_QNAME = f"{ASCII_NAME}:{ASCII_NAME}|{ASCII_NAME}"
+# Of the texts made of these characters, `float` takes just those that XML Schema does.
+_DECIMAL = r"[0-9.+\-]++"
+_DOUBLE = r"[0-9.eE+\-]++"
 _ATTRIBUTES = {
-    "Offer": (f'id="(?P<id>{_QNAME})"', f'offeredPrice="(?P<price>{DECIMAL})"'),
-    "volumeRange": (f'minValue="(?P<low>{FINITE_DOUBLE})"', f'maxValue="(?P<high>{FINITE_DOUBLE})"'),
-    "offeredCommodity": (f'shareFactor="(?P<factor>{FINITE_DOUBLE})"', f'ref="(?P<commodity>{_QNAME})"'),
+    "Offer": (f'id="(?P<id>{_QNAME})"', f'offeredPrice="(?P<price>{_DECIMAL})"'),
+    "volumeRange": (f'minValue="(?P<low>{_DOUBLE})"', f'maxValue="(?P<high>{_DOUBLE})"'),
+    "offeredCommodity": (f'shareFactor="(?P<factor>{_DOUBLE})"', f'ref="(?P<commodity>{_QNAME})"'),
 }
 
 Run = Mapping[str, Sequence[str]]
@@ -105,10 +107,12 @@ def add_run(run: Run, scope: Mapping[str | None, str], prefixes: Prefixes, colum
         local = text.find(":") + 1
         return heads[text[:local]] + text[local:]
 
-    if all(head == kept for head, kept in heads.items()):
-        columns.add_plain(ids, run, dict(zip(references, references, strict=True)))
-    else:
-        columns.add_plain(list(map(identifier, ids)), run, {text: identifier(text) for text in references})
+    if any(head != kept for head, kept in heads.items()):
+        ids = list(map(identifier, ids))
+    try:
+        columns.add_plain(ids, run, {text: identifier(text) for text in references})
+    except ValueError:
+        raise Misled from None
 
 
 def _heads(names: Sequence[str]) -> set[str]:

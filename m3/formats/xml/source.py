@@ -57,9 +57,10 @@ class Source:
                 raise self._undecodable(encoding, line + _lines_before_fault(decoder, block)) from error
             if first and (declared := _DECLARED.match(text)):
                 text = f"{text[: declared.start(1)]}UTF-8{text[declared.end(1) :]}"
+            if text:
+                yield text
             if not block:
                 return
-            yield text
             line, first, block = line + text.count("\n"), False, next(blocks, b"")
 
     def _undecodable(self, encoding: str, line: int) -> InputError:

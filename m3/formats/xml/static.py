@@ -8,7 +8,7 @@ from typing import Any, cast
 from lxml import etree
 
 from m3.formats.xml.names import Names
-from m3.formats.xml.tags import KIND_LISTS, KIND_TAGS, M3, SECTION_OF, Element, Section, local_tag
+from m3.formats.xml.tags import KIND_LISTS, KIND_TAGS, M3, SECTION_OF, Element, Section, local_tag, tag_of
 from m3.formats.xml.values import delivery, flag, number, text_of, time
 from m3.model import (
     Arc,
@@ -51,8 +51,8 @@ class Children:
     def __init__(self, element: Element, names: Names) -> None:
         self.element, self.names = element, names
         self.all: dict[str, list[Element]] = defaultdict(list)
-        for child in element.iterchildren(f"{M3}*"):
-            self.all[child.tag[_LOCAL:]].append(child)  # type: ignore[index]
+        for child in element:
+            self.all[tag_of(child)[_LOCAL:]].append(child)
 
     def one(self, tag: str) -> Element | None:
         return self.all[tag][0] if tag in self.all else None
@@ -216,7 +216,7 @@ def group(element: Element, names: Names) -> Group:
 
 
 def _member(element: Element, names: Names) -> Member:
-    *limit, member = element.iterchildren(etree.Element)
+    *limit, member = [child for child in element if tag_of(child)]
     commodity = names.of(limit[0], "ref") if limit else None
     return Member(names.of(member, "ref"), commodity, number(member, "coefficientValue", 1.0))
 

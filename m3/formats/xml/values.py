@@ -46,4 +46,5 @@ def delivery(element: Element) -> tuple[datetime, datetime] | None:
 
 def text_of(element: Element) -> str:
     """Comments within the text are left out."""
-    return (element.text or "") + "".join(child.tail or "" for child in element)
+    text = element.text or ""
+    return text + "".join(child.tail or "" for child in element) if len(element) else text

@@ -8,8 +8,7 @@ from math import inf
 
 from m3.model.validation.identifiers import is_name
 
-DECIMAL = r"[+-]?+(?:[0-9]++(?:\.[0-9]*+)?+|\.[0-9]++)"
-FINITE_DOUBLE = rf"{DECIMAL}(?:[eE][+-]?+[0-9]++)?+"
+_DECIMAL = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _DATE = r"(?P<date>[0-9]{4}-[0-9]{2}-[0-9]{2})"
 _TIME = r"(?:(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]+)?|24:00:00(?:\.0+)?)"
 _ZONE = r"(?:Z|[+-](?:(?:0[0-9]|1[0-3]):[0-5][0-9]|14:00))?"
@@ -38,7 +37,7 @@ def _dated(pattern: str) -> Test:
 
 
 # NaN is a double to XML Schema, but no value that a market can use.
-is_double = _matching(f"{FINITE_DOUBLE}|-?INF")
+is_double = _matching(f"{_DECIMAL}(?:[eE][+-]?[0-9]+)?|-?INF")
 
 _BITS = {"byte": 8, "short": 16, "int": 32, "long": 64}
 
@@ -47,7 +46,7 @@ DATA_TYPES: dict[str, Test] = {
     **{name: _integer(-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for name, bits in _BITS.items()},
     **{f"unsigned{name.title()}": _integer(0, 2**bits - 1) for name, bits in _BITS.items()},
     "boolean": _matching("true|false|1|0"),
-    "decimal": _matching(DECIMAL),
+    "decimal": _matching(_DECIMAL),
     "double": is_double,
     "float": is_double,
     "integer": _integer(),

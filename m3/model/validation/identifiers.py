@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
+from operator import attrgetter
 from xml.parsers import expat
 
 from m3.model.market import Market
 from m3.model.names import M3_NAMESPACE, prefix_of
 from m3.model.validation.findings import Findings, Subject
-from m3.model.validation.subjects import NOUNS, definitions, entries, items, offer_at, places
+from m3.model.validation.subjects import definitions, entries, items, offer_at, places
 
 ASCII_NAME = r"[A-Za-z_][A-Za-z0-9_.\-]*+"
 XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
@@ -56,10 +57,11 @@ def faulty_names(names: Sequence[str], namespaces: Mapping[str, str]) -> dict[st
     """The names that have a fault, with it. The usual case of none takes one pass of one pattern."""
     prefixes = "|".join(re.escape(prefix) for prefix in namespaces if is_name(prefix)) or "(?!)"
     try:
-        lines = "\n".join(names) + "\n"
+        lines = "\n".join(["", *names, ""])
     except TypeError:
-        lines = "?"
-    if lines.count("\n") == len(names) and re.fullmatch(f"(?:(?:(?:{prefixes}):)?+{ASCII_NAME}\n)*+", lines):
+        lines = ""
+    doubtful = rf"\n(?!(?:{prefixes}):{ASCII_NAME}\n|{ASCII_NAME}\n|\Z)"
+    if lines.count("\n") == len(names) + 1 and not re.search(doubtful, lines):
         return {}
     return {name: fault for name in dict.fromkeys(names) if (fault := name_fault(name, namespaces))}
 
@@ -121,9 +123,9 @@ def _check_spelling(market: Market, found: Findings) -> None:
 
 def _names(market: Market, found: Findings) -> Iterator[tuple[Subject, Iterable[str | None]]]:
     yield found.whole, (market.id, market.operator)
-    for section in NOUNS:
-        fields = ("id", *_LABELS[section])
-        yield from ((subject, [getattr(entry, name) for name in fields]) for subject, entry in entries(market, section))
+    for section, labels in _LABELS.items():
+        names_of = attrgetter("id", *labels)
+        yield from ((subject, names_of(entry)) for subject, entry in entries(market, section))
     yield from ((subject, (place.id, place.kind)) for subject, place in places(market))
     yield from ((subject, (each.id, each.data_type)) for subject, each in definitions(market))
     for subject, kind in entries(market, "kinds"):
