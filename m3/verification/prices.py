@@ -132,6 +132,8 @@ class _Choice:
     def __init__(self, support: Support, region: Region, findings: Findings) -> None:
         self.support, self.claim, self.region, self.findings = support, support.claim, region, findings
         self.ends = np.full((len(self.claim.commodities), 2), np.nan)
+        with suppress(UndecidedError):
+            region.pin(np.arange(support.balances.count))
         for at in range(len(self.ends)):
             with suppress(UndecidedError):
                 self.ends[at] = region.extent(support.balances.rows_of(at))

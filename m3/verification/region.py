@@ -84,6 +84,34 @@ class Region:
         self.matrix, self.low, self.high = matrix[keep], low[keep], high[keep]
         return len(rows) > 0
 
+    def _solve(self, variables: Ints, weights: Floats, least: Floats, most: Floats) -> tuple[float, Floats]:
+        """The least Σ weight × variable, and the variables' levels there. They must all be tied to others."""
+        if self.work < 0:
+            raise UndecidedError("the market is too large")
+        parts = self.part[variables]
+        columns, rows = np.isin(self.part, parts), np.isin(self.row_part, parts)
+        matrix, cost = self.matrix[rows][:, columns], np.zeros(len(least))
+        self.work -= 1 + matrix.nnz / 250
+        cost[variables] = weights
+        outcome = _minimise(cost[columns], (least[columns], most[columns]), matrix, self.low[rows], self.high[rows])
+        if outcome.status != _OPTIMAL:
+            return -np.inf, np.full(len(variables), np.nan)
+        return outcome.fun, outcome.x[np.cumsum(columns)[variables] - 1]
+
+    def pin(self, variables: Ints) -> None:
+        """Finds the parts in which all these variables are pinned, as a meshed grid's prices are, with two LPs each.
+
+        Only a single point has no width in a direction that is drawn at random.
+        """
+        tied = variables[self.tied[variables]]
+        parts, counts = np.unique(self.part[tied], return_counts=True)
+        for part in parts[counts > 3]:
+            here = tied[self.part[tied] == part]
+            weights = np.random.default_rng(0).uniform(1, 2, len(here))
+            one, other = (self._solve(here, way * weights, self.least, self.most)[1] for way in (1, -1))
+            if np.abs(one - other).max() <= 1e-7:
+                self.least[here], self.most[here], self.tied[here] = one, one, False
+
     def lowest(self, variables: Ints, weights: Floats, box: tuple[Floats, Floats] | None = None) -> float:
         """The least Σ weight × variable. `box` holds further bounds on all variables."""
         least, most = self.least, self.most
@@ -91,17 +119,7 @@ class Region:
             least, most = np.clip(box[0], least, most), np.clip(box[1], least, most)
         tied = self.tied[variables]
         total = float(weights[~tied] @ np.where(weights > 0, least[variables], most[variables])[~tied])
-        if not tied.any():
-            return total
-        parts = self.part[variables[tied]]
-        columns, rows = np.isin(self.part, parts), np.isin(self.row_part, parts)
-        matrix, cost = self.matrix[rows][:, columns], np.zeros(len(least))
-        self.work -= 1 + matrix.nnz / 250
-        if self.work < 0:
-            raise UndecidedError("the market is too large")
-        cost[variables] = weights
-        outcome = _minimise(cost[columns], (least[columns], most[columns]), matrix, self.low[rows], self.high[rows])
-        return total + (outcome.fun if outcome.status == _OPTIMAL else -np.inf)
+        return total + self._solve(variables[tied], weights[tied], least, most)[0] if tied.any() else total
 
     def extent(self, variables: Ints) -> tuple[float, float]:
         """The least and the greatest sum of these variables."""

@@ -92,8 +92,7 @@ def vcg(balances: Balances, findings: Findings) -> None:
     forced = by_top((offers.mandatory & (claim.group_of < 0)).astype(float))
     welfare, bound = claim.result.welfare or 0.0, claim.result.bound or 0.0
     slack = tolerance(np.abs(claim.asked).sum()) + max(bound - welfare, 0.0)
-    low, high = (ends[: balances.count] for ends in balances.limits.row_bounds)
-    rest_can_idle = (forced == forced.sum()) & bool(((low <= 0) & (high >= 0)).all())
+    rest_can_idle = (forced == forced.sum()) & (not balances.forced_trade().any())
     wrong = ((forced == 0) & (gain < -slack)) | (rest_can_idle & (gain > welfare + slack))
     findings.fail_where(wrong, hierarchy.tops, lambda at: f"welfare cannot drop by its gain of {show(gain[at])}")
     pay_as_bid(balances, findings, claim.volume * (gain / np.where(volume > 0, volume, np.inf))[top])
