@@ -11,10 +11,8 @@ from m3.clearing.formulation.assembly import Formulation
 from m3.clearing.settings import Settings
 from m3.clearing.solving.parts import split
 from m3.clearing.solving.program import Piece, Program
-from m3.clearing.solving.relaxation import Relaxation, Relaxed
 from m3.clearing.solving.search import search
-from m3.clearing.solving.ties import settle
-from m3.clearing.solving.tree import Judge, Verdict
+from m3.clearing.solving.tree import Judge
 from m3.model.frozen import Flags, Floats
 
 log = logging.getLogger("m3.clearing")
@@ -66,8 +64,8 @@ def allocate(
     for number, part in enumerate(parts, 1):
         choices = len(part.program.binaries)
         log.info("Clearing part %d of %d", number, len(parts))
-        judge = judge_of(part) if judge_of and choices else accept_any(part.program)
-        found = search(part.program, judge, settings.with_share(choices / waiting) if choices else settings)
+        judge = judge_of(part) if judge_of and choices else None
+        found = search(part.program, settings.with_share(choices / waiting) if choices else settings, judge)
         if found is None:
             raise InfeasibleError(part)
         x[part.columns] = found.x
@@ -83,14 +81,6 @@ def parts_of(program: Program, settings: Settings) -> list[Piece]:
         if len(parts) > 1:
             return parts
     return [Piece(program, np.arange(program.width), np.arange(program.height))]
-
-
-def accept_any(program: Program) -> Judge:
-    def judge(choices: Floats, relaxed: Relaxed, relaxation: Relaxation) -> Verdict:
-        settled = settle(program, choices, relaxed.duals)
-        return Verdict(None if settled is None else settled.x)
-
-    return judge
 
 
 def _with_free_groups_on(formulation: Formulation) -> Program:

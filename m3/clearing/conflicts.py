@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from m3.clearing.allocation import InfeasibleError, accept_any, allocate
+from m3.clearing.allocation import InfeasibleError, allocate
 from m3.clearing.formulation.assembly import Formulation
 from m3.clearing.pricing.prices import published_prices
 from m3.clearing.settings import Settings
@@ -26,7 +26,7 @@ def conflicts(formulation: Formulation, part: Piece, settings: Settings) -> list
     elastic = program.replace(gain=np.zeros(program.width), offset=0.0)
     for sign in (1, -1):
         elastic = elastic.with_columns(balances, sign * ones, -ones, np.inf * ones)
-    found = search(elastic, accept_any(elastic), settings)
+    found = search(elastic, settings)
     if found is None:
         raise SolverError("the solver found the market infeasible, but no conflict in it. It may be badly scaled.")
     short, excess = np.split(found.x[program.width :], 2)

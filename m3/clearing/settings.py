@@ -13,6 +13,7 @@ SHORTCUTS = {
     "sort": "a commodity with nothing but free offers is a sort and a cumulative sum",
     "window": "the solver sees the steps near the price, and optimistic stand-ins for the others",
     "dive": "a first result is rounded from the LP, and choices that cannot beat it are fixed",
+    "tree": "a short branch and bound on the LP comes before the MILP solver",
 }
 
 

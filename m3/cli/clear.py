@@ -21,7 +21,7 @@ from m3.cli.terminal import logged_progress
 @options.gap
 @options.ranges
 @click.option(
-    "--without", multiple=True, metavar="SHORTCUT", help="Switch off merge, parts, sort, window, dive or all."
+    "--without", multiple=True, metavar="SHORTCUT", help="Switch off merge, parts, sort, window, dive, tree or all."
 )
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Share the solves of vcg among so many processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Share them among the workers of this Dask scheduler.")

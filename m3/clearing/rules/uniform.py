@@ -21,7 +21,7 @@ from m3.clearing.solving import ties
 from m3.clearing.solving.program import PRICE_TOLERANCE, Piece
 from m3.clearing.solving.relaxation import Relaxation, Relaxed
 from m3.clearing.solving.tree import Verdict
-from m3.model.frozen import Floats, Ints
+from m3.model.frozen import Floats
 
 
 def settle(formulation: Formulation, settings: Settings) -> Settlement:
@@ -49,9 +49,10 @@ class _Judge:
         whole[self._part.columns] = x
         return whole
 
-    def __call__(self, choices: Floats, relaxed: Relaxed, relaxation: Relaxation) -> Verdict:
+    def __call__(self, relaxed: Relaxed, relaxation: Relaxation) -> Verdict:
+        choices = relaxed.rounded
         if self._gains_by_shrinking(choices, relaxed, relaxation):
-            return Verdict(suspects=self._suspects(choices, np.minimum(relaxed.margins, 0) * choices, relaxed))
+            return self._refusal(relaxed, np.minimum(relaxed.margins, 0) * choices)
         settled = ties.settle(self._program, choices, relaxed.duals)
         if settled is None:
             return Verdict()
@@ -65,7 +66,7 @@ class _Judge:
         prices[self._balances] = relaxed.duals[: len(self._balances)]
         missed = np.zeros(self._unit_count)
         np.minimum.at(missed, self._promises.unit, -self._promises.shortfalls(self._whole(x), prices))
-        return Verdict(suspects=self._suspects(choices, missed[self._unit], relaxed))
+        return self._refusal(relaxed, missed[self._unit])
 
     def _without_idle(self, x: Floats) -> Floats:
         return self._formulation.without_idle(self._whole(x))[self._part.columns]
@@ -115,9 +116,10 @@ class _Judge:
         other = self._without_idle(settled.at(best[: face.width]).x)
         return other if self._has_prices(other) else None
 
-    def _suspects(self, choices: Floats, missed: Floats, relaxed: Relaxed) -> Ints:
-        """Every choice of every accepted unit: those that miss a promise first, then the cheapest to change."""
+    def _refusal(self, relaxed: Relaxed, missed: Floats) -> Verdict:
+        """Suspects every choice of every accepted unit: those that miss a promise first, then the cheapest to change."""
         accepted = np.zeros(self._unit_count, bool)
-        accepted[self._unit[choices > 0]] = True
+        accepted[self._unit[relaxed.rounded > 0]] = True
         suspects = np.flatnonzero(accepted[self._unit])
-        return suspects[np.lexsort((np.abs(relaxed.margins[suspects]), missed[suspects]))]
+        order = np.lexsort((np.abs(relaxed.margins[suspects]), missed[suspects]))
+        return Verdict(suspects=suspects[order], accused=int((missed[suspects] < -PRICE_TOLERANCE).sum()))

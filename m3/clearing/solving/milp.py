@@ -18,6 +18,15 @@ from m3.errors import InputError, SolverError, did_you_mean
 from m3.model.frozen import Floats, starts_of
 
 DEFAULT_SOLVER = "HiGHS"
+# On step curves presolve and the sub-MILP heuristics cost several times the search, and they ignore the time limit.
+_HIGHS_OPTIONS = {
+    "presolve": "off",
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
 _PATIENCE = 200  # nodes after which HiGHS is hurried
 
 
@@ -149,6 +158,8 @@ class _Highs(pulp.HiGHS):
         highs, binaries = lp.solverModel, self._program.binaries
         if self._start is not None:
             highs.setSolution(len(binaries), binaries.astype(np.int32), self._start)
+        for option, value in _HIGHS_OPTIONS.items():
+            highs.setOptionValue(option, value)
         highs.cbMipInterrupt.subscribe(self._hurry)
         highs.run()
         highs.cbMipInterrupt.clear()

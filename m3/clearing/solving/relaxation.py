@@ -25,6 +25,10 @@ class Relaxed:
     margins: Floats
     duals: Floats
 
+    @property
+    def rounded(self) -> Floats:
+        return (self.choices > 0.5).astype(np.float64)
+
 
 class Relaxation:
     """Binaries that the program's bounds fix are `settled`, and leave the LP. The others are `open`."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from m3.clearing.settings import Settings
 from m3.clearing.solving.program import Program
 from m3.clearing.solving.relaxation import Relaxation, Relaxed
-from m3.model.frozen import Floats, Ints
+from m3.model.frozen import Flags, Floats, Ints
 
 log = logging.getLogger("m3.clearing")
 
@@ -27,15 +27,16 @@ class Verdict:
     """The solution `x` if the judge accepts the choices.
 
     If not, and the choices are the best within some bounds, then all acceptable ones within those bounds change one
-    of the `suspects`, likeliest first. `None` suspects every binary.
+    of the `suspects`, likeliest first. `None` suspects every binary. The first so many are `accused` of a fault.
     """
 
     x: Floats | None = None
     suspects: Ints | None = None
+    accused: int = 0
 
 
 class Judge(Protocol):
-    def __call__(self, choices: Floats, relaxed: Relaxed, relaxation: Relaxation) -> Verdict: ...
+    def __call__(self, relaxed: Relaxed, relaxation: Relaxation) -> Verdict: ...
 
 
 @dataclass(order=True)
@@ -48,17 +49,18 @@ class _Node:
 
 
 class Tree:
-    """`x` and `welfare` are the best accepted solution so far."""
+    """`x` is the best accepted solution so far, with its `welfare`; `best` is the relaxation's view of it."""
 
     def __init__(self, relaxation: Relaxation, root: Relaxed, judge: Judge, settings: Settings) -> None:
         self.relaxation, self.root, self._judge, self._settings = relaxation, root, judge, settings
         self.program: Program = relaxation.program
         self.x: Floats | None = None
-        self.choices: Floats | None = None
+        self.best: Relaxed | None = None
         self.welfare = -math.inf
         self.ceiling = root.welfare  # a bound that was proven outside the tree
         self.nodes, self._patience = 0, _PATIENCE
         self._given_up = -math.inf  # the best bound that was dropped as near enough
+        self._following = -math.inf  # the bound of the node that a plunge is at
         self._order = itertools.count()
         program, binaries = self.program, self.program.binaries
         self._reach = np.ones(program.width)
@@ -75,7 +77,7 @@ class Tree:
     @property
     def bound(self) -> float:
         """No acceptable solution has more welfare."""
-        waiting = self._waiting[0].bound if self._waiting else -math.inf
+        waiting = max(self._waiting[0].bound if self._waiting else -math.inf, self._following)
         return max(self.welfare, min(self.ceiling, max(waiting, self._given_up)))
 
     def hurry(self) -> None:
@@ -92,17 +94,25 @@ class Tree:
         """Try choices that were found elsewhere."""
         relaxed = self.relaxation.solve(choices, choices)
         if relaxed is not None and relaxed.welfare > self.welfare:
-            self._try(choices, relaxed)
+            self.judged(relaxed)
         return relaxed
 
-    def _try(self, choices: Floats, relaxed: Relaxed) -> Verdict:
-        verdict = self._judge(choices, relaxed, self.relaxation)
+    def judged(self, relaxed: Relaxed) -> Verdict:
+        """The verdict on a whole-numbered optimum, which becomes the best solution if it is accepted and better."""
+        verdict = self._judge(relaxed, self.relaxation)
         if verdict.x is not None and self.program.objective(verdict.x) > self.welfare:
-            self.x, self.choices, self.welfare = verdict.x, choices, self.program.objective(verdict.x)
+            self.x, self.best, self.welfare = verdict.x, relaxed, self.program.objective(verdict.x)
+            log.info("Searching: gap %.1e", (self.bound - self.welfare) / max(abs(self.welfare), 1e-9))
         return verdict
+
+    def fractional(self, relaxed: Relaxed) -> Flags:
+        """Measured in volume: beside an offer of ten million, a binary of 1e-9 is no rounding residue."""
+        return np.abs(relaxed.choices - relaxed.rounded) * self._reach > self.relaxation.tolerance
 
     def narrow(self) -> None:
         """Settle each binary that cannot leave its root value without falling behind the best solution."""
+        if self.x is None or self.proven() or not self._settings.uses("dive") or self._settings.seconds_left <= 0:
+            return
         state = self._fixed_by_margins(self._start, self.root, self.welfare - 1e-10 * abs(self.welfare) - 1e-7)
         if (state == OPEN).sum() < 0.8 * len(self.relaxation.open):
             narrowed = Relaxation(self.program.with_choices(*_bounds(state)), self._settings, self.root.duals)
@@ -117,24 +127,24 @@ class Tree:
 
     def plunge(self, settings: Settings | None = None) -> None:
         """Follow the most promising node down until it is solved or beaten, or the settings' time is up."""
-        node: _Node | None = heapq.heappop(self._waiting)
-        while node is not None:
-            if settings is not None and settings.seconds_left <= 0:
-                heapq.heappush(self._waiting, node)
-                return
-            children = self._visit(node)
-            node = children[0] if children else None
-            for child in children[1:]:
-                heapq.heappush(self._waiting, child)
+        children = [heapq.heappop(self._waiting)]
+        while children and (settings is None or settings.seconds_left > 0):
+            self._following = children[0].bound
+            children = self._visit(children[0])
+            while len(children) > 1:
+                heapq.heappush(self._waiting, children.pop())
+        for child in children:
+            heapq.heappush(self._waiting, child)
+        self._following = -math.inf
 
-    def search(self, settings: Settings) -> None:
-        while not self.proven() and settings.seconds_left > 0:
-            best, nodes = self.welfare, self.nodes
+    def search(self, settings: Settings, nodes: float = math.inf) -> None:
+        """Visit about so many more nodes, unless the proof or the deadline comes first."""
+        until = self.nodes + nodes
+        while self.nodes < until and not self.proven() and settings.seconds_left > 0:
+            previous = self.welfare
             self.plunge(settings)
-            if self.welfare > best and settings.uses("dive"):
+            if self.welfare > previous:
                 self.narrow()
-            if self.x is not None and (self.welfare > best or self.nodes // 500 > nodes // 500):
-                log.info("Searching: gap %.1e", (self.bound - self.welfare) / max(abs(self.welfare), 1e-9))
 
     def _near_enough(self, bound: float) -> bool:
         if bound > self.welfare + self._slack:
@@ -153,15 +163,13 @@ class Tree:
         if relaxed is None or self._near_enough(relaxed.welfare):
             return []
         state = self._fixed_by_margins(node.state, relaxed, self.welfare)
-        choices = np.clip(np.round(relaxed.choices), 0, 1)
-        # Measured in volume: beside an offer of ten million, a binary of 1e-9 is no rounding residue.
-        fractional = (state == OPEN) & (np.abs(relaxed.choices - choices) * self._reach > self.relaxation.tolerance)
+        fractional = (state == OPEN) & self.fractional(relaxed)
         if fractional.any():
             return self._branch(state, relaxed, np.flatnonzero(fractional))
-        verdict = self._try(choices, relaxed)
+        verdict = self.judged(relaxed)
         if verdict.x is not None and self._near_enough(relaxed.welfare):
             return []
-        return self._exclude(state, choices, relaxed, verdict.suspects)
+        return self._exclude(state, relaxed, verdict.suspects)
 
     def _learn(self, node: _Node, welfare: float) -> None:
         if node.branch is not None:
@@ -184,11 +192,11 @@ class Tree:
             children.append(self._node(relaxed.welfare, child, (binary, distance[side, best], relaxed.welfare)))
         return children
 
-    def _exclude(self, state: State, choices: Floats, relaxed: Relaxed, suspects: Ints | None) -> list[_Node]:
+    def _exclude(self, state: State, relaxed: Relaxed, suspects: Ints | None) -> list[_Node]:
         """Child `k` changes suspect `k` and keeps those before it."""
         suspects = np.arange(len(state)) if suspects is None else suspects
         suspects = suspects[np.isin(suspects, self.relaxation.open) & (state[suspects] == OPEN)]
-        children, kept = [], state.copy()
+        children, kept, choices = [], state.copy(), relaxed.rounded
         for binary in suspects.tolist():
             child = kept.copy()
             child[binary], kept[binary] = 1 - choices[binary], choices[binary]

@@ -1,0 +1,64 @@
+"""Good solutions for a strict judge, by a local search over which switches to forbid.
+
+An LP optimum that is whole-numbered although no switch was forced on has no unit at a loss. So a dive that only ever
+forbids ends in a solution that a judge is likely to accept. Each later dive starts from the best solution so far,
+lifts a few of its bans and bans a few of its weakest units. This proves nothing: it only feeds the tree.
+"""
+
+import numpy as np
+
+from m3.clearing.settings import Settings
+from m3.clearing.solving.tree import Tree
+from m3.model.frozen import Floats, Ints
+
+
+class Rejections:
+    def __init__(self, tree: Tree) -> None:
+        self._tree = tree
+        self._lower, self._upper = tree.program.lower[tree.program.binaries], tree.program.upper[tree.program.binaries]
+        self._random = np.random.default_rng(0)  # the same market must give the same result
+        self.solves = 0
+
+    def first(self, settings: Settings) -> None:
+        self._dive(self._upper.copy(), np.zeros(0, np.int64), settings, noise=0)
+
+    def improve(self, settings: Settings, solves: int) -> None:
+        """Dive until so many more LPs are solved, or the time is up."""
+        tree, random, until = self._tree, self._random, self.solves + solves
+        while self.solves < until and settings.seconds_left > 0 and not tree.proven():
+            upper, spared = self._upper.copy(), np.zeros(0, np.int64)
+            if tree.best is not None:
+                open_, choices = tree.relaxation.open, np.round(tree.best.choices)
+                banned = open_[(choices[open_] == 0) & (tree.best.margins[open_] > 0)]
+                spared = random.choice(banned, min(len(banned), random.integers(1, 4)), replace=False)
+                upper[np.setdiff1d(banned, spared)] = 0
+                accepted = open_[choices[open_] == 1]
+                worth = np.maximum(tree.root.margins[accepted], 0) + 0.1 * (tree.root.welfare - tree.welfare)
+                upper[accepted[np.argsort(worth * random.exponential(size=len(worth)))[: random.integers(3)]]] = 0
+            self._dive(upper, spared, settings, noise=0.7)
+
+    def _dive(self, upper: Floats, spared: Ints, settings: Settings, noise: float) -> None:
+        """The `spared` switches are the last to be forbidden."""
+        tree, previous = self._tree, self._tree.welfare
+        while settings.seconds_left > 0:
+            self.solves += 1
+            relaxed = tree.relaxation.solve(self._lower, upper, beat=previous + 1e-12 * abs(tree.root.welfare))
+            if relaxed is None:
+                return
+            movable = self._lower < upper
+            candidates = np.flatnonzero(tree.fractional(relaxed) & movable)
+            if len(candidates):
+                rank = relaxed.choices[candidates] + noise * self._random.random(len(candidates))
+            else:
+                verdict = tree.judged(relaxed)
+                if verdict.x is not None or verdict.suspects is None:
+                    break
+                suspects = verdict.suspects[: max(verdict.accused, 1)]
+                candidates = suspects[movable[suspects] & (relaxed.choices[suspects] > 0.5)]
+                if not len(candidates):
+                    return
+                rank = np.arange(len(candidates)) / len(candidates) + noise * self._random.random(len(candidates))
+            rank += np.isin(candidates, spared)
+            upper[candidates[np.argsort(rank)[: 1 + len(candidates) // 16]]] = 0
+        if tree.welfare > previous:
+            tree.narrow()
