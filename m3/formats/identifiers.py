@@ -19,10 +19,12 @@ _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060]")
 
 def tidy(text: str) -> str:
     """The text on one line, with single spaces, and without the characters that XML cannot hold."""
-    return " ".join(_INVISIBLE.sub("", _UNPRINTABLE.sub(" ", text)).split())
+    return " ".join((text if text.isprintable() else _INVISIBLE.sub("", _UNPRINTABLE.sub(" ", text))).split())
 
 
 def unaccented(text: str) -> str:
+    if text.isascii():
+        return text
     return unicodedata.normalize("NFC", _ACCENTS.sub("", unicodedata.normalize("NFKD", text))).translate(_PLAIN)
 
 

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import unicodedata
 import zlib
 from pathlib import Path
@@ -28,6 +29,8 @@ _NOT_TEXT = {
 }
 # Windows-1252, with Latin-1 for the five bytes that it leaves undefined.
 _WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_BEYOND_ASCII = re.compile("[^\0-\x7f]")
 
 
 class Line(NamedTuple):
@@ -71,12 +74,21 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if known:
             raise InputError(Problem(f"is cut short, or is not {known} text: {error}.", file=file)) from error
-        text = codecs.charmap_decode(data, "strict", _WESTERN)[0]
+        text = _western(data)
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(Problem("holds zero bytes: it is damaged, or is not text.", file=file, line=line))
     return unicodedata.normalize("NFC", text)
+
+
+def _western(data: bytes) -> str:
+    """Windows-1252, unless the text is UTF-8 into which a few of that encoding's characters were pasted."""
+    mixed = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(mixed))
+    if len(_BEYOND_ASCII.findall(mixed)) >= 2 * strays:
+        return _STRAY_BYTE.sub(lambda stray: _WESTERN[ord(stray[0]) - 0xDC00], mixed)
+    return codecs.charmap_decode(data, "strict", _WESTERN)[0]
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from m3.formats.importers.base import Faults, quoted
 from m3.formats.importers.cells import Row, Stored, cell_name
 
 MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}
+_FULL_WIDTH = dict(zip("０１２３４５６７８９．，－＋", "0123456789.,-+", strict=True))
 _SPELLING = str.maketrans(
-    dict.fromkeys("\u00a0\u202f\u2009'’", " ") | dict.fromkeys("−–‑", "-") | dict.fromkeys("€$£¥", "")
+    dict.fromkeys("\u00a0\u202f\u2009'’", " ") | dict.fromkeys("−–‑", "-") | dict.fromkeys("€$£¥", "") | _FULL_WIDTH
 )
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 
@@ -27,8 +29,11 @@ _PATTERNS = {mark: _pattern(mark) for mark in MARK_NAMES}
 
 def number(text: str, mark: str) -> float | None:
     """The finite value that the text has with this decimal mark, if any."""
-    if isinstance(text, Stored):
-        mark = "."
+    return _spelt_number(text, "." if isinstance(text, Stored) else mark)
+
+
+@lru_cache(maxsize=2**14)  # books repeat their prices and volumes
+def _spelt_number(text: str, mark: str) -> float | None:
     spelt = text.translate(_SPELLING).strip()
     if negative := _NEGATIVE.fullmatch(spelt):
         spelt = "-" + (negative[1] or negative[2]).strip()

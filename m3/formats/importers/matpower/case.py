@@ -15,7 +15,7 @@ from m3.formats.text import read_text
 
 _CONTINUED = "\v"  # stands for a line end after `...`: it counts as a line, and ends nothing
 _STRING = r"'(?:[^'\n]|'')*+'|\"[^\"\n]*+\""
-_STRING_OR_COMMENT = re.compile(rf"({_STRING})|[%#].*|(\.\.\..*\n)")
+_STRING_OR_COMMENT = re.compile(rf"({_STRING})|[%#].*|(\.\.\..*\n?)")
 _FUNCTION = re.compile(r"function\s+(?:(\w+)|\[\s*(\w+)\s*\])\s*=\s*(\w+)(?: *\(\s*\))?")
 _ASSIGNMENT = re.compile(
     rf"(\w+)\.([\w.]++)\s*=[ \t\v]*+(?:\[([^\[\]]*+)\]|\{{((?:{_STRING}|[^'\"{{}}])*+)\}}|({_STRING}|[\w.+-]++))"

@@ -24,10 +24,12 @@ NAMES = {
     "prices": "marginalpdbc",
     "curve": "curva_pbc",
 }
+_OMIE_NAME = re.compile(r"[A-Za-z_]+_\d{8,10}\.\d")  # as `*_20250320.1` finds them
 _OPENING = 20_000
 _RECORD = re.compile(r" *\d+ +\d|[ \d]{10}")
-# Reports on later stages have the same columns as those of the day-ahead auction, but other titles.
-_LATER_STAGE = re.compile(r"intradiario|sesion|sesión|\b(pibci?c?|phfc?|pdvd|pvp)\b|restricciones|nº", re.IGNORECASE)
+# Files on other stages of the market have the same columns as ours, but other titles and names.
+_OTHER_TITLE = re.compile(r"intradiario|restricciones|nº|\b(pdbc|pdvd|pvp|phfc?|pibci?c?)\b", re.IGNORECASE)
+_OTHER_NAME = re.compile(r"i(cab|det)_\d|pdbc_tot_|curva_pibc_|capacidad_inter_(pvp|pib|phf)", re.IGNORECASE)
 
 
 class File(NamedTuple):
@@ -38,6 +40,8 @@ class File(NamedTuple):
 
 def identify(path: Path) -> File | None:
     """What the file is, or `None` if it is none that we read."""
+    if _OTHER_NAME.match(path.name):
+        return None
     opening = read_text(path)[:_OPENING]
     named_day = next((parse_day(digits) for digits in re.findall(r"(?<!\d)\d{8}(?!\d)", path.name)), None)
     first = next((line.text for line in numbered_lines(opening)), "")
@@ -47,7 +51,7 @@ def identify(path: Path) -> File | None:
         return File(path, "steps", named_day)
     whole_lines = opening.rpartition("\n")[0] if len(opening) == _OPENING else opening
     table = split_table(whole_lines, lambda cells: kind_of_header(cells) is not None, Faults(path))
-    if table is None or any(_LATER_STAGE.search(cell) for row in table.above for cell in row.cells):
+    if table is None or any(_OTHER_TITLE.search(cell) for row in table.above for cell in row.cells):
         return None
     return File(path, kind_of_header(table.header.cells) or "", report_day(table) or named_day)
 
@@ -61,7 +65,7 @@ def _by_name(path: Path) -> File | None:
 
 
 def survey(paths: Iterable[Path]) -> list[File]:
-    """OMIE's files among these files and folders. A folder may hold anything else; a file that is named may not."""
+    """OMIE's files among these files and folders. A folder may hold anything else."""
     found: dict[Path, File] = {}
     for given in paths:
         for path in files_below(given) if given.is_dir() else [given]:
@@ -74,9 +78,10 @@ def survey(paths: Iterable[Path]) -> list[File]:
             if file := file or _by_name(path):
                 found.setdefault(path.resolve(), file)
             elif path is given:
-                Faults(path).stop(
-                    None, f"is none of OMIE's day-ahead files that m3 reads: {', '.join(NAMES.values())}."
-                )
+                message = f"is none of OMIE's day-ahead files that m3 reads: {', '.join(NAMES.values())}."
+                if not _OMIE_NAME.match(path.name):
+                    Faults(path).stop(None, message)
+                Faults(path).warn(None, message)
     files = list(found.values())
     return [file if file.day or file.kind != "steps" else _dated_steps(file, files) for file in files]
 

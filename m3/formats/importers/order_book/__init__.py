@@ -81,7 +81,7 @@ IMPORTER = Importer(
         'orders.csv --column side=Type --column "price=EUR per MWh" -o market.xml',
     ),
     (
-        Option("decimal", "The decimal mark: is 1,200 a little over one (comma)?", choices=tuple(_MARKS)),
+        Option("decimal", "The decimal mark, where no cell shows what 1,200 means.", choices=tuple(_MARKS)),
         Option("date_order", "The order of day, month and year in 01/02/2025.", choices=DATE_ORDERS),
         Option("timezone", "The zone of times that have no offset, such as Europe/Madrid.", "ZONE"),
         Option(

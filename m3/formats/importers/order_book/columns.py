@@ -48,15 +48,15 @@ class Headings:
 
     def _candidates(self, cells: Sequence[str]) -> dict[str, list[int]]:
         """For each field, the columns that may hold it. Its own name goes before any other."""
-        titles = [heading(cell) for cell in cells]
+        titles = [cell and heading(cell) for cell in cells]
         found = {}
         for field, title in self._chosen.items():
             exact = [at for at, cell in enumerate(cells) if title and cell.casefold() == title.casefold()]
             found[field] = exact or [at for at, own in enumerate(titles) if own and own == heading(title)]
         free = [at for at in range(len(cells)) if not any(at in columns for columns in found.values())]
         for field in (field for field in FIELDS if field not in self._chosen):
-            own = [at for at in free if titles[at] == heading(field)]
-            found[field] = own or [at for at in free if titles[at] in FIELDS[field].split()]
+            name, others = heading(field), FIELDS[field].split()
+            found[field] = [at for at in free if titles[at] == name] or [at for at in free if titles[at] in others]
         return {field: columns for field, columns in found.items() if columns}
 
     def is_header(self, cells: Sequence[str]) -> bool:

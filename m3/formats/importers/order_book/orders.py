@@ -1,13 +1,16 @@
 """The rows of an order book, checked, and the market that they make."""
 
+import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from m3.formats.identifiers import Identifiers, tidy
-from m3.formats.importers.base import Faults, quoted
+from m3.formats.identifiers import Identifiers, tidy, unaccented
+from m3.formats.importers.base import Faults, quoted, some
 from m3.formats.importers.cells import Row, cell_name
 from m3.formats.importers.numbers import Numbers
 from m3.formats.importers.order_book.columns import SELLS
@@ -34,10 +37,12 @@ def read_orders(rows: Sequence[Row], columns: Mapping[str, int], mark: str | Non
     orders, seen = [], dict[str, int]()
     for row in rows:
         texts = {field: tidy(row.cell(column)) for field, column in columns.items()}
-        sells = SELLS.get(texts["side"].casefold())
+        sells = SELLS.get(_folded(texts["side"]))
         if sells is None:
             fault = f"{quoted(texts['side'])} is neither sell nor buy" if texts["side"] else "is missing"
-            faults.add(row.line, f"cell {cell_name(row.line, columns['side'])}: the side {fault}.")
+            faults.add(
+                row.line, f"cell {cell_name(row.line, columns['side'])}: the side {fault}. Is this row no order?"
+            )
             continue
         price, volume = (numbers.read(row, columns[field], field) for field in ("price", "volume"))
         least = numbers.read(row, columns["min_volume"], "min_volume") if texts.get("min_volume", "").strip("-") else 0
@@ -53,13 +58,30 @@ def read_orders(rows: Sequence[Row], columns: Mapping[str, int], mark: str | Non
         names = (texts.get(field, "") for field in ("id", "owner", "zone"))
         orders.append(Order(next(names), next(names), next(names), sells, price, volume, least))
     faults.check()
+    for field in ("zone", "owner"):
+        _warn_of_look_alikes(field, [getattr(order, field) for order in orders], faults)
     return orders
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def _spellings(names: Iterable[str]) -> dict[str, str]:
     """For each name, the first spelling of it in any letter case."""
     first: dict[str, str] = {}
-    return {name: first.setdefault(name.casefold(), name) for name in names}
+    return {name: first.setdefault(_folded(name), name) for name in dict.fromkeys(names)}
+
+
+def _warn_of_look_alikes(field: str, names: Iterable[str], faults: Faults) -> None:
+    """`Aragon` beside `Aragón` is more likely a slip than a second zone with a price of its own."""
+    alike = defaultdict(list)
+    for name in dict.fromkeys(_spellings(names).values()):
+        alike[re.sub(r"[\W_]", "", unaccented(name).casefold())].append(quoted(name))
+    if listed := [" and ".join(names) for letters, names in alike.items() if letters and len(names) > 1]:
+        faults.warn(
+            None, f"these names differ only in accents or punctuation, yet each is its own {field}: {some(listed)}."
+        )
 
 
 def market_of_orders(orders: Sequence[Order], rows: Sequence[Row], calendar: Calendar | None) -> Market:
