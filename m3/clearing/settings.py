@@ -45,5 +45,5 @@ class Settings:
         A gap of 1e-6 is hundreds of euros on a real day, so a search first aims at a thousandth of that. Only one
         that has become long is `hurried`. Effort is counted in nodes, so that the outcome is reproducible.
         """
-        gap = self.gap if self.gap is not None else OPTIMAL_GAP * (0.9 if hurried else 1e-3)
-        return max(gap * abs(welfare), 1e-9)
+        gap = self.gap if self.gap is not None else OPTIMAL_GAP * (1 if hurried else 1e-3)
+        return max(0.9 * gap * abs(welfare), 1e-9)

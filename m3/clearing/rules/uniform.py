@@ -117,7 +117,7 @@ class _Judge:
         return other if self._has_prices(other) else None
 
     def _refusal(self, relaxed: Relaxed, missed: Floats) -> Verdict:
-        """Suspects every choice of every accepted unit: those that miss a promise first, then the cheapest to change."""
+        """Suspects each choice of each accepted unit: first those that miss a promise, then the cheapest to change."""
         accepted = np.zeros(self._unit_count, bool)
         accepted[self._unit[relaxed.rounded > 0]] = True
         suspects = np.flatnonzero(accepted[self._unit])

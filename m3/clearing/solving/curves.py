@@ -14,11 +14,9 @@ from m3.model.frozen import Flags, Floats, Ints, starts_of
 
 def merit_order(row: Ints, price: Floats) -> Ints:
     """The order by row, then by price."""
-    if ((np.diff(row) > 0) | ((np.diff(row) == 0) & (np.diff(price) >= 0))).all():
-        return np.arange(len(row))
     by_price = np.argsort(price)
     # NumPy sorts 16-bit keys by radix, which is several times as fast.
-    keys = row[by_price].astype(np.uint16) if row.max() < 2**16 else row[by_price]
+    keys = row[by_price].astype(np.uint16) if row.max(initial=0) < 2**16 else row[by_price]
     return by_price[np.argsort(keys, kind="stable")]
 
 

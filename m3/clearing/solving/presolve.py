@@ -28,6 +28,14 @@ def reduce(program: Program, tolerance: float, slack: Flags | None = None) -> Re
     Balance rows stay. Nobody needs the value of a `slack` column, so one that stands in a single row is folded into
     that row's bounds.
     """
+    entries = np.bincount(program.row, minlength=program.height)
+    if (
+        slack is None
+        and entries.all()
+        and (entries[program.balances :] > 1).all()
+        and (program.lower < program.upper).all()
+    ):
+        return Reduction(program, np.arange(program.width), np.arange(program.height), np.zeros(program.width))
     state = _State(program, tolerance)
     for _ in range(_MOST_PASSES):
         state.drop_fixed_columns()

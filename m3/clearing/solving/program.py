@@ -89,6 +89,8 @@ class Program:
 
     def with_choices(self, lower: Floats, upper: Floats | None = None) -> "Program":
         """The same with these bounds on the binaries; with one argument, fixed."""
+        if not len(self.binaries):
+            return self
         new_lower, new_upper = self.lower.copy(), self.upper.copy()
         new_lower[self.binaries], new_upper[self.binaries] = lower, lower if upper is None else upper
         return self.replace(lower=new_lower, upper=new_upper)
