@@ -19,6 +19,9 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "import": ("import_", "Turn files of another format into an M³ market"),
     "batch": ("batch", "Clear many markets, on all local cores or on a cluster"),
     "generate": ("generate", "Make up a seeded market of a given size"),
+    "serve": ("serve", "Run a market operator, which takes offers over SOAP"),
+    "export": ("export", "Write a round of an operator as files that can be cleared and verified"),
+    "demo": ("demo", "Play the M³ paper's example against an operator of its own"),
 }
 
 NEGATIVE_ANSWER = 1

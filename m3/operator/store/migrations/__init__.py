@@ -1,0 +1,1 @@
+"""Alembic revisions, applied when an operator starts. A released one never changes."""

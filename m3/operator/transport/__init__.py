@@ -1,0 +1,1 @@
+"""How requests reach the service: HTTP, SOAP and folders. No guard lives here."""

@@ -1,0 +1,11 @@
+"""Every HTTP route. A handler takes an `HttpRequest` and returns an `HttpResponse`, or raises a `Refusal`."""
+
+# Method, pattern of the whole path, module under m3.operator, function. A module is imported when first needed.
+# If it has a function `refuse(refusal) -> HttpResponse`, that words its refusals; otherwise they are plain text.
+ROUTES: list[tuple[str, str, str, str]] = [
+    ("POST", r"/soap/?", "transport.soap", "post"),
+    ("GET", r"/soap/?", "transport.pages", "wsdl"),
+    ("GET", r"/xsd/(?P<name>[a-z0-9]+\.xsd)", "transport.pages", "schema"),
+    ("GET", r"/health", "transport.pages", "health"),
+    ("GET", r"/metrics", "transport.pages", "metrics"),
+]

@@ -1,0 +1,3 @@
+from tests.operators import database, serve, spawn
+
+__all__ = ["database", "serve", "spawn"]
