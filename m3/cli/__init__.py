@@ -18,6 +18,8 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "verify": ("verify", "Check a result against its market, without clearing it again"),
     "import": ("import_", "Turn files of another format into an M³ market"),
     "batch": ("batch", "Clear many markets, on all local cores or on a cluster"),
+    "repo": ("repo", "Keep markets and verified results in a folder, and compare them"),
+    "diff": ("diff", "Tell two markets, or two results, apart by meaning"),
     "generate": ("generate", "Make up a seeded market of a given size"),
     "serve": ("serve", "Run a market operator, which takes offers over SOAP"),
     "export": ("export", "Write a round of an operator as files that can be cleared and verified"),

@@ -4,18 +4,26 @@ import hashlib
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
+from xml.parsers.expat import ExpatError
 
 from m3.errors import InputError, M3Warning, Problem
-from m3.formats.files import read
+from m3.formats.files import read, read_result
 from m3.formats.importers import import_market, importer
 from m3.formats.importers.base import each_file, files_below
-from m3.model import Market
+from m3.formats.xml.schema import Prolog
+from m3.formats.xml.source import Source
+from m3.formats.xml.tags import M3
+from m3.model import Market, Result
 from m3.research.recording import recorded_warnings
 
 XML = "xml"
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,22 @@ class Input:
 
     def read(self) -> Market:
         return read(*self.paths) if self.format == XML else import_market(self.format, *self.paths)
+
+    def is_result(self) -> bool:
+        """Whether its root says so. What is wrong with a file is for its reader to tell."""
+        prolog = Prolog()
+        if self.format == XML and self.paths[0].is_file():
+            with suppress(InputError, ExpatError, UnicodeError):
+                any(map(prolog.feed, Source(self.paths[0]).chunks()))
+        return prolog.root == f"{M3}Result"
+
+
+def read_market_or_result(path: Path) -> Market | Result:
+    def either(input: Input) -> Market | Result:
+        return read_result(*input.paths) if input.is_result() else input.read()
+
+    given = Input(path.name, (path,))
+    return Parcel.of(given).opened(either) if path.is_fifo() else either(given)  # a pipe can be read only once
 
 
 def stem(path: Path) -> str:
@@ -84,8 +108,8 @@ class Parcel:
                 whole.update(os.fsencode(named) + b"\0" + hashlib.sha256(data).digest())
         return whole.hexdigest()
 
-    def read(self) -> Market:
-        """Errors and warnings name the files as their owner knows them."""
+    def opened(self, reader: Callable[[Input], T]) -> T:
+        """What the reader makes of a copy. Errors and warnings name the files as their owner knows them."""
         with tempfile.TemporaryDirectory(prefix="m3-") as folder:
             copies = {Path(folder, str(at), path.name or "folder"): path for at, path in enumerate(self.input.paths)}
             for copy, files in zip(copies, self.contents, strict=True):
@@ -100,7 +124,7 @@ class Parcel:
 
             try:
                 with recorded_warnings() as doubts:
-                    market = replace(self.input, paths=tuple(copies)).read()
+                    value = reader(replace(self.input, paths=tuple(copies)))
             except InputError as error:
                 problems = (
                     replace(each, message=restored(each.message), file=each.file and restored(each.file))
@@ -109,4 +133,4 @@ class Parcel:
                 raise type(error)(problems) from None
         for doubt in doubts:
             warnings.warn(restored(doubt), M3Warning, stacklevel=2)
-        return market
+        return value

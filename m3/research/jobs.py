@@ -14,7 +14,7 @@ import m3
 from m3.errors import InputError, M3Error, Problem
 from m3.formats.xml.writer import document_lines
 from m3.model import Market, Result
-from m3.research.inputs import Parcel
+from m3.research.inputs import Input, Parcel
 from m3.research.recording import recorded_warnings
 from m3.research.workers import ClusterLostError, Workers
 
@@ -56,13 +56,14 @@ class Job:
     """`run` names the market, the rule and the solver; `options` are the other keywords of `clear`.
 
     The result comes back in the `form` in which it is to be kept, so that the workers share the writing too.
+    `check` raises if it is not to be kept.
     """
 
     run: Run
     market: Market | Parcel
     options: Mapping[str, Any]
     form: Literal["object", "xml", "xml.gz"] = "object"
-    verified: bool = False
+    check: Callable[[Market, Result], None] | None = None
     version: str = m3.__version__
 
 
@@ -108,12 +109,12 @@ def _work(job: Job) -> tuple[Run, bytes]:
         raise M3Error(f"a worker has m3 {m3.__version__}, not {job.version}. Install the same version everywhere.")
     clear = m3.clear  # loading the engine is no part of the time
     with recorded_warnings() as doubts:
-        market = job.market.read() if isinstance(job.market, Parcel) else job.market
+        market = job.market.opened(Input.read) if isinstance(job.market, Parcel) else job.market
         started = time.perf_counter()
         result = clear(market, job.run.rule, solver=job.run.solver, **job.options)
         seconds = round(time.perf_counter() - started, 4)
-    if job.verified and not (report := m3.verify(market, result)):
-        raise M3Error(f"the result fails verification: {report.violations[0]}")
+    if job.check:
+        job.check(market, result)
     figures: dict[str, Any] = {"status": result.status, "welfare": result.welfare, "bound": result.bound}
     run = replace(job.run, **figures, seconds=seconds, warnings=tuple(doubts))
     if job.form == "object":

@@ -29,7 +29,7 @@ def recorded_warnings() -> Iterator[list[str]]:
                 else:
                     show(message, category, *where, **more)
 
-            warnings.showwarning = record  # type: ignore[assignment]
+            warnings.showwarning = record
         _recording.setdefault(thread, []).append(recorded)
     try:
         yield recorded

@@ -25,6 +25,7 @@ import loky
 from loky.process_executor import TerminatedWorkerError
 
 from m3.errors import InputError, M3Error, M3Warning
+from m3.extras import import_extra
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -133,10 +134,7 @@ class _Cluster:
     """The scheduler keeps each job until its answer is here, and hands it to another worker if one is lost."""
 
     def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError as error:
-            raise InputError('a scheduler needs Dask. Install it with: pip install "m3-market[cluster]"') from error
+        distributed = import_extra("distributed", "cluster", "A Dask scheduler")
         if not address.strip():
             raise InputError("the scheduler's address is empty. It looks like tcp://HOST:8786.")
         try:
