@@ -73,7 +73,7 @@ def command(
             executor=executor,
         )
         if output is not None:
-            m3.write(result, output)
+            m3.write(result, output, market=market)
     if as_json:
         sys.stdout.writelines(json_text(result))
     else:

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable
+from inspect import signature
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
 from m3.errors import InputError, Problem
 from m3.formats.xml import reader
@@ -12,10 +12,14 @@ from m3.model import Market, Result
 
 PathLike = str | os.PathLike[str]
 
+RDF_SUFFIXES = (".ttl", ".rdf", ".jsonld")
+
 # Suffix: the function `(value, path)` that writes it, imported when it is needed, and the types that it takes.
+# One that has a parameter `market` is also given a result's market.
 WRITERS: dict[str, tuple[str, tuple[type, ...]]] = {
     ".xml": ("m3.formats.xml.writer:write_xml", (Market, Result)),
     ".xml.gz": ("m3.formats.xml.writer:write_compressed_xml", (Market, Result)),
+    **dict.fromkeys(RDF_SUFFIXES, ("m3.formats.rdf.files:write_rdf", (Market, Result))),
     ".json": ("m3.formats.result_json:write_json", (Result,)),
 }
 
@@ -31,21 +35,25 @@ def read(*paths: PathLike) -> Market:
 
 
 def read_result(path: PathLike) -> Result:
-    """A result from an M³ XML file, plain or gzipped."""
+    """A result from an M³ XML file, plain or gzipped, or from an RDF file that `write` made."""
+    if Path(path).suffix.lower() in RDF_SUFFIXES:
+        return resolve_name("m3.formats.rdf.files:read_result")(path)
     return reader.read_result(path)
 
 
-def write(value: Market | Result, path: PathLike) -> None:
+def write(value: Market | Result, path: PathLike, *, market: Market | None = None) -> None:
     """Write the whole file or none of it. The suffix picks the format: `.xml`, `.xml.gz`, or `.json` for a result.
 
+    `.ttl`, `.rdf` and `.jsonld` are RDF, which tells a result player by player if it is given its `market`.
     A market is not validated first, so that a part of one can be written.
     """
     if not isinstance(value, Market | Result):
         raise TypeError(f"write takes a Market or a Result and then a path, not {type(value).__name__} first")
-    writer_for(type(value), path)(value, path)
+    writer = writer_for(type(value), path)
+    writer(value, path, **({"market": market} if "market" in signature(writer).parameters else {}))
 
 
-def writer_for(kind: type, path: PathLike) -> Callable[[Any, PathLike], None]:
+def writer_for(kind: type, path: PathLike) -> Callable[..., None]:
     """What `write` would use. A command asks before long work, so that a wrong suffix fails at once."""
     name = Path(path).name.lower() if Path(path).suffix else ".xml"
     suffixes = [suffix for suffix, (_, kinds) in WRITERS.items() if issubclass(kind, kinds)]

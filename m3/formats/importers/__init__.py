@@ -17,6 +17,7 @@ IMPORTERS: dict[str, tuple[str, str]] = {
     "omie": ("m3.formats.importers.omie", "A day of the Iberian day-ahead auction"),
     "mp-orders": ("m3.formats.importers.mp_orders", "A day-ahead market with start-up costs (Madani and Van Vyve)"),
     "matpower": ("m3.formats.importers.matpower", "A transmission grid in MATPOWER's case format"),
+    "rdf": ("m3.formats.importers.rdf", "A market in the ontologies EMO, Nord Pool, EPEX or MIBEL"),
     "cats": ("m3.formats.importers.cats", "A combinatorial auction in the format of CATS"),
 }
 
