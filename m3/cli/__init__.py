@@ -24,6 +24,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "serve": ("serve", "Run a market operator, which takes offers over SOAP"),
     "export": ("export", "Write a round of an operator as files that can be cleared and verified"),
     "demo": ("demo", "Play the M³ paper's example against an operator of its own"),
+    "bidder": ("bidder", "Learn how a unit bids, as fuzzy rules in words"),
 }
 
 NEGATIVE_ANSWER = 1
