@@ -10,9 +10,9 @@ import numpy as np
 
 from m3.clearing.allocation import Allocation
 from m3.clearing.formulation.assembly import Formulation
-from m3.clearing.pricing.prices import tidy
 from m3.clearing.reasons import reasons
 from m3.clearing.refusals import Refusals
+from m3.clearing.rounding import tidy
 from m3.clearing.settings import OPTIMAL_GAP
 from m3.clearing.settlement import Settlement
 from m3.clearing.solving.program import sums

@@ -13,6 +13,7 @@ from m3.clearing.formulation.ranges import add_volume
 from m3.clearing.formulation.steps import Steps
 from m3.clearing.formulation.zones import Zones
 from m3.clearing.refusals import Refusals
+from m3.clearing.rounding import tidy
 from m3.clearing.solving.program import Program, sums
 from m3.model import Market
 from m3.model.frozen import Floats, Ints
@@ -161,6 +162,8 @@ class Formulation:
             at_end = np.abs(volume[ranged] - offers.range_high) <= 1e-15 * offers.range_high
             volume[ranged[at_end]] = offers.range_high[at_end]
         volume[steps.offer] = steps.volumes(traded * self.volume_unit)
+        partial = np.flatnonzero((volume > 0) & (volume < offers.largest))
+        volume[partial] = tidy(volume[partial], 1e-11 * min(self.volume_unit, 1))
         return volume
 
     @cached_property

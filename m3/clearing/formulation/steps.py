@@ -3,17 +3,11 @@
 import numpy as np
 
 from m3.clearing.formulation.ranges import merged_ranges
+from m3.clearing.rounding import significant
 from m3.clearing.solving.curves import merit_order, run_starts
 from m3.clearing.solving.program import sums
 from m3.model import Offers
 from m3.model.frozen import Flags, Floats, Ints
-
-
-def significant(values: Floats, digits: int) -> Floats:
-    """Rounded to so many significant digits."""
-    places = digits - 1 - np.floor(np.log10(np.abs(values), out=np.zeros(len(values)), where=values != 0))
-    scale = 10.0 ** np.clip(places, 0, 22)
-    return np.round(values * scale) / scale
 
 
 def single_ranges(offers: Offers) -> tuple[Flags, Floats]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from m3.clearing.allocation import Allocation
-from m3.clearing.pricing.region import PriceRegion
+from m3.clearing.pricing.region import Region
 from m3.clearing.pricing.supporting import supporting_prices
+from m3.clearing.rounding import tidy
 from m3.clearing.solving.program import Program, sums
 from m3.model.frozen import Floats
 
@@ -24,14 +25,6 @@ class Prices:
     high: Floats
 
 
-def tidy(values: Floats, noise: float = 1e-10) -> Floats:
-    """29.999999999999996 as 30: rounded to six places where that changes no more than a residue."""
-    with np.errstate(invalid="ignore"):
-        rounded = np.round(values, 6)
-        residue = np.abs(rounded - values) <= noise + 1e-14 * np.abs(values)
-    return np.where(residue, rounded, values) + 0.0
-
-
 def commodities_in(allocation: Allocation) -> Floats:
     """How many commodities share each balance row."""
     formulation = allocation.formulation
@@ -44,7 +37,7 @@ def published_prices(allocation: Allocation, allowed: Program | None = None) -> 
     log.info("Pricing")
     formulation = allocation.formulation
     count, unit = formulation.balance_count, formulation.price_unit
-    region = PriceRegion(allowed or supporting_prices(formulation.program, allocation.x), count)
+    region = Region(allowed or supporting_prices(formulation.program, allocation.x), count)
     low, high = region.ranges
     ends = np.isfinite(low) * 1 + np.isfinite(high)
     targets = (np.where(np.isfinite(low), low, 0) + np.where(np.isfinite(high), high, 0)) / np.maximum(ends, 1)
@@ -53,7 +46,8 @@ def published_prices(allocation: Allocation, allowed: Program | None = None) -> 
     traded = sums(formulation.share_row, np.abs(offers.share_factor) * allocation.volume[offers.share_offer], count) > 0
     for composite, parts in formulation.balances.parts.items():
         traded[parts] |= traded[composite]
-    price = region.nearest(targets, commodities_in(allocation) * ((ends > 0) | traded)) * unit
+    weights, pinned = commodities_in(allocation) * ((ends > 0) | traded), high - low <= 1e-9
+    price = np.where(pinned, targets, region.nearest(targets, weights * ~pinned)) * unit
     for composite, parts in formulation.balances.parts.items():
         if not np.isnan(price[parts]).any():
             price[composite] = price[parts].sum()

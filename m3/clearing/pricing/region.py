@@ -15,7 +15,7 @@ from m3.model.frozen import Floats, Ints
 _NO_PRICES = "no prices fit the allocation within rounding, so none are published. The market may be badly scaled."
 
 
-class PriceRegion:
+class Region:
     """The values that the first `count` columns of a program can take."""
 
     def __init__(self, program: Program, count: int) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from m3.clearing.allocation import Allocation, allocate
 from m3.clearing.formulation.assembly import Formulation
-from m3.clearing.pricing.prices import ranges_only, tidy
+from m3.clearing.pricing.prices import ranges_only
 from m3.clearing.refusals import Refusals
+from m3.clearing.rounding import tidy
 from m3.clearing.settings import Settings
 from m3.clearing.settlement import Settlement, at_prices
 from m3.model.frozen import Flags, Floats

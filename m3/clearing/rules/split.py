@@ -8,8 +8,9 @@ from scipy.sparse import csr_array
 from m3.clearing.allocation import Allocation
 from m3.clearing.formulation.assembly import Formulation
 from m3.clearing.formulation.builder import Entries
-from m3.clearing.pricing.prices import commodities_in, tidy
-from m3.clearing.pricing.region import PriceRegion
+from m3.clearing.pricing.prices import commodities_in
+from m3.clearing.pricing.region import Region
+from m3.clearing.rounding import tidy
 from m3.clearing.rules import marginal
 from m3.clearing.settings import Settings
 from m3.clearing.settlement import Settlement, at_prices
@@ -27,12 +28,12 @@ def settle(formulation: Formulation, settings: Settings) -> Settlement:
     allocation, count, unit = start.allocation, formulation.balance_count, formulation.price_unit
     priced = ~np.isnan(start.prices.sell)
     program = _prices_and_uplifts(allocation, priced)
-    region = PriceRegion(program.replace(upper=np.where(program.gain < 0, 0, program.upper)), 2 * count)
+    region = Region(program.replace(upper=np.where(program.gain < 0, 0, program.upper)), 2 * count)
     if region.is_empty():
         lp = Lp(program, presolve=True)
         if lp.solve() is not Outcome.OPTIMAL:
             raise SolverError("no buy and sell prices were found that cover the uplifts.")
-        region = PriceRegion(optimal_face(program, lp.solution()[1]), 2 * count)
+        region = Region(optimal_face(program, lp.solution()[1]), 2 * count)
     targets, weights = np.nan_to_num(start.prices.sell) / unit, commodities_in(allocation) * priced
     buy, sell = np.split(tidy(region.nearest(np.tile(targets, 2), np.tile(weights, 2)) * unit, 1e-9 * min(unit, 1)), 2)
     return at_prices(allocation, replace(start.prices, buy=np.maximum(buy, sell), sell=sell), uplifts=True)

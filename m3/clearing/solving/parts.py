@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from m3.clearing.solving.program import Piece, Program
 from m3.model.frozen import Flags, Ints, starts_of
@@ -12,6 +11,8 @@ from m3.model.frozen import Flags, Ints, starts_of
 
 def split(program: Program, marked: Flags) -> Iterator[Piece]:
     """First all that is connected to no `marked` column, as one piece; then each part with one, smallest first."""
+    from scipy.sparse.csgraph import connected_components  # slow to load, and a market of free offers needs none
+
     program = program.replace(offset=0.0)
     size = program.height + program.width
     links = coo_array((np.ones(len(program.row), bool), (program.row, program.height + program.column)), (size, size))

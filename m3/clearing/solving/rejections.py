@@ -30,7 +30,7 @@ class Rejections:
             if tree.best is not None:
                 open_, choices = tree.relaxation.open, np.round(tree.best.choices)
                 banned = open_[(choices[open_] == 0) & (tree.best.margins[open_] > 0)]
-                spared = random.choice(banned, min(len(banned), random.integers(1, 4)), replace=False)
+                spared = random.permutation(banned)[: random.integers(1, 4)]
                 upper[np.setdiff1d(banned, spared)] = 0
                 accepted = open_[choices[open_] == 1]
                 worth = np.maximum(tree.root.margins[accepted], 0) + 0.1 * (tree.root.welfare - tree.welfare)
@@ -42,7 +42,7 @@ class Rejections:
         tree, previous = self._tree, self._tree.welfare
         while settings.seconds_left > 0:
             self.solves += 1
-            relaxed = tree.relaxation.solve(self._lower, upper, beat=previous + 1e-12 * abs(tree.root.welfare))
+            relaxed = tree.relaxation.solve(self._lower, upper, beat=previous + tree.relaxation.noise)
             if relaxed is None:
                 return
             movable = self._lower < upper

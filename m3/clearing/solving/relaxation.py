@@ -36,8 +36,10 @@ class Relaxation:
     def __init__(self, program: Program, settings: Settings, near: Floats | None = None) -> None:
         """`near` are duals around which to put the first windows."""
         self.program, self._settings = program, settings
-        self.tolerance = program.tolerance(np.where(np.isfinite(program.upper), program.upper, 0))
-        reduction = reduce(program, max(VOLUME_TOLERANCE, self.tolerance))
+        largest = np.where(np.isfinite(program.upper), program.upper, 0)
+        self.tolerance = program.tolerance(largest)
+        self.noise = 1e-9 + 1e-14 * float(np.abs(program.gain) @ largest)  # how far off a welfare may be
+        reduction = reduce(program, self.tolerance)
         self._feasible = reduction is not None
         if reduction is None:
             return

@@ -57,8 +57,10 @@ def search(program: Program, settings: Settings, judge: Judge | None = None) -> 
     _first_solution(tree, settings)
     if tree.x is not None:
         return Found(tree.x, tree.welfare, tree.bound)
-    if tree.proven():
+    if tree.bound == -math.inf:
         return None
+    if tree.proven():
+        raise SolverError("no valid allocation was found, but one of several tied ones could not be ruled out.")
     raise SolverError("the time limit passed before any valid allocation was found. Allow more time.")
 
 

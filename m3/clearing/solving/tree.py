@@ -28,11 +28,13 @@ class Verdict:
 
     If not, and the choices are the best within some bounds, then all acceptable ones within those bounds change one
     of the `suspects`, likeliest first. `None` suspects every binary. The first so many are `accused` of a fault.
+    A `doubtful` refusal is no proof, so the choices' welfare stays in the bound.
     """
 
     x: Floats | None = None
     suspects: Ints | None = None
     accused: int = 0
+    doubtful: bool = False
 
 
 class Judge(Protocol):
@@ -103,6 +105,8 @@ class Tree:
         if verdict.x is not None and self.program.objective(verdict.x) > self.welfare:
             self.x, self.best, self.welfare = verdict.x, relaxed, self.program.objective(verdict.x)
             log.info("Searching: gap %.1e", (self.bound - self.welfare) / max(abs(self.welfare), 1e-9))
+        if verdict.doubtful:
+            self._given_up = max(self._given_up, relaxed.welfare)
         return verdict
 
     def fractional(self, relaxed: Relaxed) -> Flags:
@@ -113,7 +117,7 @@ class Tree:
         """Settle each binary that cannot leave its root value without falling behind the best solution."""
         if self.x is None or self.proven() or not self._settings.uses("dive") or self._settings.seconds_left <= 0:
             return
-        state = self._fixed_by_margins(self._start, self.root, self.welfare - 1e-10 * abs(self.welfare) - 1e-7)
+        state = self._fixed_by_margins(self._start, self.root, self.welfare - self.relaxation.noise)
         if (state == OPEN).sum() < 0.8 * len(self.relaxation.open):
             narrowed = Relaxation(self.program.with_choices(*_bounds(state)), self._settings, self.root.duals)
             if narrowed.solve() is not None:
