@@ -17,6 +17,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "validate": ("validate", "Check a market, and report every fault with its file and line"),
     "verify": ("verify", "Check a result against its market, without clearing it again"),
     "import": ("import_", "Turn files of another format into an M³ market"),
+    "session": ("session", "Run a local market whose constraints are SPARQL rules"),
     "batch": ("batch", "Clear many markets, on all local cores or on a cluster"),
     "repo": ("repo", "Keep markets and verified results in a folder, and compare them"),
     "diff": ("diff", "Tell two markets, or two results, apart by meaning"),

@@ -15,10 +15,11 @@ from m3.formats.rdf.vocabulary import OUR_TERMS
 KNOWN_TERMS = frozenset((*ontology.CLASSES, *ontology.DATA_PROPERTIES, *ontology.OBJECT_PROPERTIES, *OUR_TERMS))
 
 
-def checked_graph(documents: Sequence[Document]) -> Graph:
-    """Raises `InputError` with every promise that the documents break."""
+def checked_graph(documents: Sequence[Document], *, excerpt: bool = False) -> Graph:
+    """Raises `InputError` with every promise that the documents break. An `excerpt` may quote a part of ours."""
     graph = Graph(documents)
-    _check_version(graph)
+    if not excerpt:
+        _check_version(graph)
     _check_terms(graph)
     graph.check()
     holders = defaultdict(list)

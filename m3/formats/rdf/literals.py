@@ -94,11 +94,11 @@ def literal(value: Any, datatype: str | None = None) -> Literal:
     """The value's own type decides, unless an XSD type is named."""
     if isinstance(value, date):
         return Literal(value.isoformat(), datatype=named("xsd:dateTime" if isinstance(value, datetime) else "xsd:date"))
+    if datatype in ("unsignedInt", "unsignedLong"):
+        return Literal(str(int(value)), datatype=named(f"xsd:{datatype}"))
     if datatype == "double" or isinstance(value, float):
         spelt = repr(float(value))
         return Literal({"inf": "INF", "-inf": "-INF", "nan": "NaN"}.get(spelt, spelt), datatype=named("xsd:double"))
-    if datatype in ("unsignedInt", "unsignedLong"):
-        return Literal(str(int(value)), datatype=named(f"xsd:{datatype}"))
     return Literal(value)
 
 

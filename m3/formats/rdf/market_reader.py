@@ -58,6 +58,11 @@ def warn_of_doubts(book: Book) -> None:
 
 
 def market_of(book: Book) -> Market:
+    return market_with_sources(book)[0]
+
+
+def market_with_sources(book: Book) -> tuple[Market, dict[str, list[str]]]:
+    """The validated market, and the offers that each bid's resource became."""
     reader, static = OfferReader(book), book.layout.market
     found = offered(reader, book.orders())
     programmes = reader.programmes()
@@ -81,4 +86,4 @@ def market_of(book: Book) -> Market:
         return problems
 
     validate(market, locate)
-    return market
+    return market, found.of_order

@@ -40,6 +40,7 @@ def root_of(out: Statements, market: str | None) -> Resource:
 
 def session_of(out: Statements, root: Resource, number: int) -> NamedNode:
     session = out.part(root, f"session-{number}", "emo:Session")
+    out.say(session, "m3:position", 1)  # the first that a file says, so any piece of it is known for one of ours
     out.say(session, "emo:id", number)
     out.say(session, "emo:number", number)
     return session
