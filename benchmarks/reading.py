@@ -44,7 +44,7 @@ def write_steps(count: int, path: Path) -> None:
 
 
 def measure(step: str, path: Path, scratch: Path) -> tuple[float, float]:
-    """Seconds, and the process's peak in megabytes."""
+    """Processor seconds, and the process's peak in megabytes."""
     market = read(path) if step == "m3.write" else None
     steps = {
         "lxml": lambda: etree.parse(path),
@@ -52,9 +52,10 @@ def measure(step: str, path: Path, scratch: Path) -> tuple[float, float]:
         "m3.write": lambda: write(market, scratch / "copy.xml"),
     }
     steps[step]()
-    start = time.perf_counter()
+    bytearray(2**16)  # makes the allocator tidy up after the first call now, and not during the second
+    start = time.process_time()
     _kept = steps[step]()  # freeing it is not timed
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
