@@ -80,7 +80,7 @@ def parts_of(program: Program, settings: Settings) -> list[Piece]:
         parts = [part for part in split(program, program.binary) if part.program.height or part.program.width]
         if len(parts) > 1:
             return parts
-    return [Piece(program, np.arange(program.width), np.arange(program.height))]
+    return [Piece.whole(program)]
 
 
 def _with_free_groups_on(formulation: Formulation) -> Program:

@@ -54,8 +54,8 @@ def clear(
     settings = _settings(solver, time_limit, gap, without)
     formulation = _formulate(market, rule, network, merge=settings.uses("merge"))
     if time_limit is not None:
-        # Pricing and publishing take about as long again as formulating did, and a search ends only between nodes.
-        reserve = 0.05 * time_limit + 4 * (time.time() - started)
+        # Pricing and publishing take a few times as long as formulating did, and may have to load a library.
+        reserve = 0.3 + 0.02 * time_limit + 4 * (time.time() - started)
         settings = replace(settings, deadline=started + time_limit - min(reserve, time_limit / 2))
     settings = replace(settings, ranges=ranges, executor=executor)
     try:

@@ -159,6 +159,10 @@ class Piece:
     columns: Ints
     rows: Ints
 
+    @staticmethod
+    def whole(program: Program) -> "Piece":
+        return Piece(program, np.arange(program.width), np.arange(program.height))
+
 
 def sums(place: Ints, amounts: Floats | Flags, count: int) -> Floats:
     """The amounts summed by place. (`bincount` alone gives integers when there are none.)"""

@@ -11,7 +11,7 @@ from m3.clearing.formulation.builder import Entries
 from m3.clearing.formulation.groups import GroupRows
 from m3.clearing.pricing.region import Region
 from m3.clearing.pricing.supporting import supporting_prices
-from m3.clearing.solving.program import Piece
+from m3.clearing.solving.program import Piece, Program
 from m3.model import Link, MaximumCost, MinimumIncome
 from m3.model.frozen import Floats, Ints
 
@@ -65,15 +65,6 @@ class Promises:
         self._rates.add(promise, [(offer, gains[offer] if rate is None else rate) for offer in offers])
         self._constants.add(promise, constant or ())
 
-    def at(self, x: Floats) -> tuple[csr_array, Floats]:
-        """`matrix × prices ≥ floor`, per unit of each promise's volume. A promise that covers no volume is void."""
-        x = x[: self.formulation.written]
-        volume = self.volumes @ x
-        size = self.covers @ volume
-        scale = np.divide(1, size, out=np.zeros(len(size)), where=size > 0)
-        matrix = diags_array(scale) @ self.covers @ diags_array(volume) @ self.deliveries
-        return csr_array(matrix), -scale * (self.own_terms @ x)
-
 
 class PartPromises:
     """The promises in the columns and balances of one part of the program."""
@@ -83,36 +74,45 @@ class PartPromises:
         self._balances = part.rows[: part.program.balances]
         self._volumes, self.own_terms = self._in_part(promises.volumes), self._in_part(promises.own_terms)
         self.members = promises.covers @ self._volumes
+        self._deliveries = promises.deliveries[:, self._balances]
+        # One entry for each promise, offer that it covers, and balance that the offer delivers to.
+        pairs = promises.covers.tocoo()
+        shares = self._deliveries[pairs.col].tocoo()
+        self._promise, self._offer = pairs.row[shares.row], pairs.col[shares.row]
+        self._balance, self._factor = shares.col, shares.data
 
     def _in_part(self, on_written: csr_array) -> csr_array:
         chosen = on_written[:, self._columns[self._columns < on_written.shape[1]]]
         return csr_array((chosen.data, chosen.indices, chosen.indptr), (on_written.shape[0], len(self._columns)))
 
-    def _whole(self, x: Floats) -> Floats:
+    def without_idle(self, x: Floats) -> Floats:
         whole = np.zeros(self.all.formulation.program.width)
         whole[self._columns] = x
-        return whole
-
-    def without_idle(self, x: Floats) -> Floats:
-        return self.all.formulation.without_idle(self._whole(x))[self._columns]
+        return self.all.formulation.without_idle(whole)[self._columns]
 
     def sizes(self, x: Floats) -> Floats:
         return self.members @ x
 
     def at(self, x: Floats) -> tuple[csr_array, Floats]:
-        matrix, floor = self.all.at(self._whole(x))
-        return matrix[:, self._balances], floor
+        """`matrix × prices ≥ floor`, per unit of each promise's volume. A promise that covers no volume is void."""
+        size = self.sizes(x)
+        scale = np.divide(1, size, out=np.zeros(len(size)), where=size > 0)
+        weight = scale[self._promise] * (self._volumes @ x)[self._offer] * self._factor
+        matrix = csr_array((weight, (self._promise, self._balance)), (len(size), len(self._balances)))
+        return matrix, -scale * (self.own_terms @ x)
+
+    def allowed_prices(self, x: Floats) -> Program:
+        return supporting_prices(self.program, x).with_matrix(*self.at(x), np.inf)
 
     def can_be_kept(self, x: Floats) -> bool:
-        allowed = supporting_prices(self.program, x).with_matrix(*self.at(x), np.inf)
-        return not Region(allowed, self.program.balances).is_empty()
+        return not Region(self.allowed_prices(x), self.program.balances).is_empty()
 
     def balances_of(self, promises: Ints) -> Ints:
-        return np.unique((self.all.covers[promises] @ abs(self.all.deliveries))[:, self._balances].indices)
+        return np.unique(self._balance[np.isin(self._promise, promises)].astype(np.int64))
 
     def profits(self, prices: Floats) -> csr_array:
         """Promises × columns: by how much each is kept at these prices."""
-        revenue = self.all.deliveries[:, self._balances] @ prices[: len(self._balances)]
+        revenue = self._deliveries @ prices[: len(self._balances)]
         return csr_array(self.all.covers @ diags_array(revenue) @ self._volumes + self.own_terms)
 
     def margins(self, x: Floats, prices: Floats) -> Floats:
