@@ -2,12 +2,9 @@
 
 import functools
 
-import numpy as np
-
 from m3.clearing.allocation import allocate
 from m3.clearing.formulation.assembly import Formulation
 from m3.clearing.pricing.prices import published_prices
-from m3.clearing.pricing.supporting import supporting_prices
 from m3.clearing.rules.uniform.judge import PriceJudge
 from m3.clearing.rules.uniform.promises import PartPromises, Promises
 from m3.clearing.settings import Settings
