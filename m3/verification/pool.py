@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from m3.model.frozen import Floats, Ints
+from m3.model.frozen import Flags, Floats, Ints
+from m3.verification.balances import Balances
 from m3.verification.claim import Claim
 from m3.verification.report import Findings, show, tolerance
 
 
-def check_merit_order(claim: Claim, findings: Findings) -> None:
+def check_merit_order(balances: Balances, findings: Findings) -> None:
     findings.begin("merit order")
-    offers = claim.offers
+    claim, offers = balances.claim, balances.claim.offers
     which, commodity, factor = claim.elementary
-    fit = np.isin(np.arange(len(offers)), which) & (claim.free | (offers.mandatory & (claim.group_of < 0)))
-    findings.fail_where(~fit, offers.ids, lambda _: "pool takes only free and mandatory elementary offers")
+    _check_fit(balances, findings)
+    can_give, can_take = _room(balances)
     price, way = offers.sign[which] * offers.price[which] / factor, np.sign(factor)
     order = np.lexsort((which, way * price, commodity))
     starts = np.searchsorted(commodity[order], np.arange(len(claim.commodities) + 1))
@@ -27,12 +28,33 @@ def check_merit_order(claim: Claim, findings: Findings) -> None:
             )
         if dearest_sale > cheapest_purchase + tolerance(dearest_sale):
             findings.fail(name, f"a sale at {show(dearest_sale)} meets a purchase at {show(cheapest_purchase)}")
+        if can_give[at] and np.fmax(dearest_sale, next_purchase) > 0:
+            findings.fail(name, "its balance has room to supply more for nothing, which the merit order passes over")
+        if can_take[at] and np.fmin(next_sale, cheapest_purchase) < 0:
+            findings.fail(name, "its balance has room to take more for nothing, which the merit order passes over")
         due, stated = dearest_sale, claim.sell_price[at]
         if np.isnan(due) and claim.active[which[here]].any():  # only what is mandatory was sold
             sold = price[sellers][claim.active[which[sellers]]]
             due = np.nan_to_num(np.fmin(sold[-1] if len(sold) else np.nan, cheapest_purchase))
         if np.isnan(due) != np.isnan(stated) or abs(stated - due) > tolerance(due):
             findings.fail(name, f"its price is {show(stated)}, but that of the last accepted sale is {show(due)}")
+
+
+def _check_fit(balances: Balances, findings: Findings) -> None:
+    claim, offers = balances.claim, balances.claim.offers
+    plain = claim.one_range & (claim.free | (offers.mandatory & (claim.group_of < 0)))
+    fit = plain & np.isin(np.arange(len(offers)), claim.elementary[0])
+    findings.fail_where(~fit, offers.ids, lambda _: "pool takes only free and mandatory elementary offers")
+    flowing = abs(balances.limits.matrix[: balances.count, len(offers) :]) @ balances.limits.level[len(offers) :] != 0
+    joined = balances.parts @ (flowing | (balances.parts.sum(axis=0) > 1)) > 0
+    findings.fail_where(joined, claim.commodity_ids, lambda _: "pool takes only commodities that stand alone")
+
+
+def _room(balances: Balances) -> tuple[Flags, Flags]:
+    """Whose balance could be lower, and whose higher. That room is a step at the price 0."""
+    limits, count = balances.limits, balances.count
+    (low, high), level, slack = limits.row_bounds, limits.row_level, limits.row_slack
+    return balances.parts @ (level > low + slack)[:count] > 0, balances.parts @ (level < high - slack)[:count] > 0
 
 
 def _margin(claim: Claim, queue: Ints, price: Floats, findings: Findings) -> tuple[float, float]:

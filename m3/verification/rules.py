@@ -104,7 +104,7 @@ def pool(balances: Balances, findings: Findings) -> None:
     money.check_price_list(balances, findings)
     money.check_uplifts(claim, findings, paid=False)
     money.check_payments_at_prices(claim, findings)
-    check_merit_order(claim, findings)
+    check_merit_order(balances, findings)
 
 
 PROMISES: dict[str, Callable[[Balances, Findings], None]] = {

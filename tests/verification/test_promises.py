@@ -197,6 +197,16 @@ def test_the_pool_serves_by_price_then_arrival_at_the_last_sales_price():
     assert broken(given, {"s": 10, "b": 10}, {"x": 20}, rule="pool") == {("merit order", "x")}
 
 
+def test_the_pool_uses_a_balances_room_as_a_step_at_the_price_zero():
+    given = market(sell("s", 15, 20), buy("b", 15, 50), commodities=[Commodity("x", min_balance=-10)])
+    assert broken(given, {"s": 5, "b": 15}, {"x": 20}, rule="pool") == set()
+    assert broken(given, {"s": 15, "b": 15}, {"x": 20}, rule="pool") == {("merit order", "x")}
+
+
+def test_the_pool_has_no_flows():
+    assert ("merit order", "xa") in broken(joined(line("a", "b", 30)), sent(30), APART, flows={"a-b": 30}, rule="pool")
+
+
 def joined(*arcs, networks=(), commodities=(), **options):
     """Cheap energy at a, dear energy and the buyer at b."""
     offers = [sell("s", 100, 10, "xa"), sell("dear", 100, 50, "xb"), buy("b", 60, 90, "xb")]
