@@ -128,6 +128,9 @@ class Balances:
         backward = self.index.number(arc, "ReverseCapacity", period)
         if forward is None and network.virtual:
             crossing = list(self._crossing(arc, period))
+            opposite = (a for a in network.arcs if (a.successor, a.predecessor) == (arc.predecessor, arc.successor))
+            if backward is None and any(self.index.number(a, "ArcCapacity", period) is None for a in opposite):
+                backward = 0.0  # the opposite arc sums that direction
             return sum(f for f, _ in crossing), sum(b for _, b in crossing) if backward is None else backward
         forward = inf if forward is None else forward
         return forward, backward if backward is not None else 0.0 if network.directed else forward

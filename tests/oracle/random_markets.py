@@ -173,7 +173,8 @@ class _Draft:
     def add_zones(self):
         zones = [Node("north", aggregates=("a", "b")), Node("south", aggregates=("c", "d"))]
         arc = line("north", "south", *self.pick([(None, None), (None, None), (10, None), (5, 10)]))
-        self.networks.append(Network(zones, [arc], "zones", self.chance(0.5), virtual=True))
+        arcs = [arc, line("south", "north")] if self.chance(0.3) else [arc]
+        self.networks.append(Network(zones, arcs, "zones", self.chance(0.5), virtual=True))
 
     def add_composite(self):
         self.periods.append(Period("day", aggregates=tuple(self.hours[-self.pick((2, 3)) :])))

@@ -114,6 +114,9 @@ class Statement:
             return forward, _or(backward, 0.0 if network.directed else forward)
         tails, heads = (self.index.nodes[end].aggregates for end in (arc.predecessor, arc.successor))
         lower = self.index.arcs.values()
+        back = [a for a in network.arcs if (a.predecessor, a.successor) == (arc.successor, arc.predecessor)]
+        if back and self.index.number(back[0], "ArcCapacity", period) is None:
+            backward = _or(backward, 0.0)
         crossing = [self.capacities(a, period) for a in lower if a.predecessor in tails and a.successor in heads]
         crossing += [self.capacities(a, period)[::-1] for a in lower if a.predecessor in heads and a.successor in tails]
         return sum(pair[0] for pair in crossing), _or(backward, sum(pair[1] for pair in crossing))

@@ -251,6 +251,14 @@ def test_a_zone_has_one_balance_and_one_price():
     assert ("balances", "xa") in broken(given, sent(60), {"xa": 10, "xb": 10})
 
 
+def test_virtual_arcs_sum_what_crosses_between_their_zones_once():
+    zones = [Node("A", aggregates=("a",)), Node("B", aggregates=("b",))]
+    upper = Network(zones, [line("A", "B"), line("B", "A")], "zones", virtual=True)
+    given = joined(line("a", "b", 20), line("b", "a", 5, 10), networks=[upper])
+    assert broken(given, sent(30), APART, flows={"A-B": 30}, network="zones") == set()
+    assert broken(given, sent(40), APART, flows={"A-B": 30, "B-A": -10}, network="zones") == {("capacities", "B-A")}
+
+
 def test_a_composites_price_is_the_sum_of_its_periods():
     goods = [energy("x", period="h1"), energy("y", period="h2"), energy("base", period="day", composite=True)]
     periods = [Period("h1"), Period("h2"), Period("day", aggregates=("h1", "h2"))]
