@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations
 
-from m3.errors import did_you_mean
 from m3.formats.rdf import literals, ontology
 from m3.formats.rdf.graph import TYPE, Graph
 from m3.formats.rdf.syntax import Document
@@ -58,7 +57,8 @@ def _check_terms(graph: Graph) -> None:
             if term not in seen:
                 seen.add(term)
                 if term.partition(":")[0] in VOCABULARIES and full(term) not in graph.described:
-                    graph.fault(node, f"uses {term}, which is not in its ontology.{did_you_mean(term, KNOWN_TERMS)}")
+                    hint = graph.suggestion(term, KNOWN_TERMS)
+                    graph.fault(node, f"uses {term}, which is not in its ontology.{hint}")
 
 
 def _check_values(graph: Graph, node: str, name: str) -> None:

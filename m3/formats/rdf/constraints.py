@@ -8,7 +8,7 @@ from math import inf
 from m3.errors import UnsupportedError
 from m3.formats.rdf import ontology
 from m3.formats.rdf.graph import TYPE
-from m3.formats.rdf.offers import Offered
+from m3.formats.rdf.offers import Offered, scoped
 from m3.formats.rdf.orders import Book, Order
 from m3.model import Commodity, Condition, Group, MaximumCost, Member, MinimumIncome, TotalVolume
 
@@ -90,7 +90,7 @@ def apply_constraints(book: Book, orders: Sequence[Order], found: Offered, scope
             book.graph.fault(order.node, f"is a {order.kind} order, but constraints hold for bids in one period only.")
     book.graph.check(UnsupportedError)
     for player, constraints in by_player.items():
-        _Player(book, found, bids[player], constraints, scope or player).apply()
+        _Player(book, found, bids[player], constraints, scoped(player, scope)).apply()
     book.graph.check(UnsupportedError)
 
 

@@ -3,13 +3,13 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
-from m3.errors import InputError, M3Warning, Problem
+from m3.errors import InputError, M3Warning, Problem, did_you_mean
 from m3.formats.importers.base import MOST_PROBLEMS, quoted
 from m3.formats.rdf import literals, ontology
 from m3.formats.rdf.syntax import Document
@@ -18,6 +18,8 @@ from m3.formats.rdf.terms import short, split
 Value = str | Literal  # a resource is its IRI, or `_:n` if it is blank
 
 TYPE = "rdf:type"
+_MOST_IMPLIED = 100
+_MOST_INFERRED = 8  # statements for each that is given
 _DIGITS = re.compile(r"([0-9]{1,18})")
 
 
@@ -45,6 +47,8 @@ class Closure:
             found = [term]
             for each in found:
                 found += [parent for parent in dict.fromkeys(self.above.get(each, ())) if parent not in found]
+                if len(found) > _MOST_IMPLIED:
+                    raise InputError(f"{term} has more than {_MOST_IMPLIED} superclasses or superproperties.")
             self._known[term] = tuple(found)
         return self._known[term]
 
@@ -107,7 +111,10 @@ class Graph:
             if name in inverses or name in implied.above
             for value in own[name]
         ]
+        most = _MOST_INFERRED * sum(len(each.quads) for each in self.documents)
         for node, name, value in waiting:
+            if len(waiting) > most:
+                self.stop(None, "declares subproperties or inverses from which too many statements follow.")
             new = [(node, parent, value) for parent in implied(name)[1:]]
             new += [(value, other, node) for other in inverses.get(name, ()) if isinstance(value, str)]
             for fact in new:
@@ -227,6 +234,10 @@ class Graph:
     def fault(self, node: str | None, text: str, code: str = "invalid") -> None:
         """`text` is the rest of a sentence that starts with the resource."""
         self._faults[node, text, code] = None
+
+    def suggestion(self, name: str, known: Collection[str]) -> str:
+        """Only for the faults that will be shown, since it compares the name with all that are known."""
+        return did_you_mean(name, known) if len(self._faults) < MOST_PROBLEMS and len(name) < 200 else ""
 
     def stop(self, node: str | None, text: str) -> NoReturn:
         self.fault(node, text)

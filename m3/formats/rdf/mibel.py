@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from m3.formats.rdf import ontology
 from m3.formats.rdf.literals import scaled
-from m3.formats.rdf.offers import Offered
+from m3.formats.rdf.offers import Offered, scoped
 from m3.formats.rdf.ontology import FIRST_BLOCK_IN_A_ROW, FIRST_BLOCK_IN_ALL_HOURS, FIRST_BLOCK_IN_EACH_HOUR
 from m3.formats.rdf.orders import Book, Order, runs
 from m3.formats.rdf.units import WATT_HOURS
@@ -31,7 +31,7 @@ def apply_conditions(book: Book, orders: Sequence[Order], found: Offered, scope:
                 graph.fault(node, f"is a condition of {player}, which has no hourly bid for it to hold for.")
         for side in sides:
             own = {kind: node for kind, node in conditions.items() if _SIDE_OF.get(kind, side) == side}
-            _Unit(book, found, bids[player, side], own).apply(f"{scope or player}-{side}-conditions")
+            _Unit(book, found, bids[player, side], own).apply(f"{scoped(player, scope)}-{side}-conditions")
 
 
 def _conditions(book: Book) -> dict[str, dict[str, str]]:

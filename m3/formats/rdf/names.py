@@ -106,6 +106,10 @@ class Names(Stems):
             self._given[node] = name
         return self._given[node]
 
+    def adopt(self, names: Mapping[str, str]) -> None:
+        """Take these names, by IRI, whatever the graph says of them."""
+        self._given |= names
+
     def rename(self, node: str, wanted: str) -> str:
         self._given[node] = self.new(wanted)
         return self._given[node]

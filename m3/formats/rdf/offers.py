@@ -9,7 +9,6 @@ from m3.formats.rdf.literals import scaled
 from m3.formats.rdf.orders import Book, Fraction, Order
 from m3.formats.rdf.records import Records
 from m3.model import Commodity, Exclusive, Group, Member, Offer, OfferNotes, Programme, Share, VolumeRange
-from m3.model.names import local_name
 from m3.model.offers import SIGN_OF_SIDE
 
 
@@ -31,12 +30,17 @@ class Offered:
         return self.offers[name].ranges[-1].high
 
 
+def scoped(player: str, scope: str | None) -> str:
+    """What the identifiers start with that we make up for a player's things."""
+    return f"{player}-{scope}" if scope else player
+
+
 def flexible_group(name: str, offers: Sequence[Offer]) -> Group:
     return Group(name, offers[0].owner, tuple(Member(offer.id) for offer in offers), (Exclusive(),))
 
 
 class OfferReader:
-    """`scope` starts the identifier of what the graph leaves nameless. Without one, its player's does."""
+    """`scope` is a part of the identifier of what the graph leaves nameless, to keep it apart from earlier ones."""
 
     def __init__(self, book: Book, scope: str | None = None) -> None:
         self.book, self.graph, self.names, self.scope = book, book.graph, book.names, scope
@@ -83,7 +87,7 @@ class OfferReader:
             return self.names.of(node)
         if is_blank(order.node):
             when = self.book.layout.numbers.get(order.periods[0] or "") if order.kind == "hourly" else order.kind
-            owner = f"{self.scope}-{local_name(order.player)}" if self.scope else order.player
+            owner = scoped(order.player, self.scope)
             bid = self.names.of(
                 order.node, "-".join(str(each) for each in (owner, order.side, when) if each is not None)
             )
@@ -158,6 +162,8 @@ class OfferReader:
                 own = graph.one(node, f"m3:{role}") if len(periods) == 1 else None
                 stem = "" if own else self.names.of(node, f"{seller}-contract")
                 name = self.records.name(own) if own else self.names.new(f"{stem}-{role}-{numbers[period]}")
-                commodity = book.commodity(node, book.area(node, player), period)
+                commodity = book.commodity(
+                    node, book.area(node, "emo:hasSeller" if role == "sale" else "emo:hasBuyer"), period
+                )
                 found.append(Programme(name, player, commodity, signed, associated_value=scaled(price, signed)))
         return found

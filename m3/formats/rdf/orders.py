@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
 
-from m3.errors import did_you_mean
 from m3.formats.importers.base import some
 from m3.formats.rdf import literals, ontology
 from m3.formats.rdf.graph import Graph
 from m3.formats.rdf.layout import Layout
 from m3.formats.rdf.names import Names
+from m3.formats.rdf.syntax import TooLargeError
 from m3.formats.rdf.units import Units
 from m3.model.offers import Side
 from m3.model.validation.findings import figure
@@ -58,10 +58,13 @@ class Book:
     periods: Mapping[str, str]
     asymmetric: bool = False
 
-    def orders(self) -> list[Order]:
+    def orders(self, most_offers: int | None = None) -> list[Order]:
         """In order of arrival, where the proposals tell it."""
         graph, arrival = self.graph, self.arrivals()
         bids = sorted(graph.all("emo:Bid"), key=lambda bid: arrival.get(graph.node(bid, "emo:placedByPlayer"), 2**64))
+        flexible = len(graph.all("nordpool:FlexibleHourlyOrder")) * len(self.layout.numbers)
+        if most_offers is not None and flexible > most_offers:
+            raise TooLargeError(f"The flexible orders make {flexible:,} offers. The limit is {most_offers:,}.")
         orders = [order for order in map(self._order, bids) if order]
         if self.asymmetric:
             orders = self._with_fixed_demand(orders)
@@ -83,15 +86,17 @@ class Book:
         resource, entities = str(self.graph.node(node, name)), self.layout.index.entities
         if (player := self.names.of(resource, "player")) in entities:
             return player
-        hint = did_you_mean(player, entities) if len(entities) < 5000 and len(player) < 200 else ""
+        hint = self.graph.suggestion(player, entities)
         self.graph.fault(resource, f"is no player of this market.{hint}", "unknown-reference")
         return None
 
-    def area(self, node: str, player: str) -> str | None:
-        """The resource's own `emo:fromArea`, or else its player's."""
+    def area(self, node: str, name: str) -> str | None:
+        """The resource's own `emo:fromArea`, or else that of the player that its property names."""
         if own := self.graph.node(node, "emo:fromArea"):
             return self.names.of(own, "area")
-        areas = self.layout.areas(player)
+        resource = str(self.graph.node(node, name))
+        player, stated = self.names.of(resource, "player"), self.graph.nodes(resource, "emo:fromArea")
+        areas = [self.names.of(each, "area") for each in stated] or self.layout.areas(player)
         if len(areas) > 1:
             self.graph.fault(node, f"could be in any of the areas {some(areas)}. Give it or {player} one emo:fromArea.")
         return areas[0]
@@ -117,7 +122,7 @@ class Book:
         if graph.values(bid, "m3:commodity"):
             area, commodities = self._named_commodity(bid, kind, periods)
         else:
-            area = self.area(bid, player)
+            area = self.area(bid, "emo:placedByPlayer")
             commodities = tuple(self.commodity(bid, area, period) for period in periods)
         side, hours = graph.get(bid, "emo:transactionType"), self.layout.hours
         lengths = {hours.get(period or "", 1.0) for period in periods}
@@ -158,7 +163,9 @@ class Book:
     ) -> tuple[str | None, tuple[str, ...]]:
         name, known = self.names.of(self.graph.node(bid, "m3:commodity") or bid), self.layout.index.commodities
         if name not in known:
-            self.graph.fault(bid, f"trades unknown commodity {name}.{did_you_mean(name, known)}", "unknown-reference")
+            self.graph.fault(
+                bid, f"trades unknown commodity {name}.{self.graph.suggestion(name, known)}", "unknown-reference"
+            )
             return None, (name,)
         if kind != "hourly":
             self.graph.fault(bid, "has an m3:commodity, which only an order for one period can have.")

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, Triple
 
+from m3.formats.identifiers import tidy
 from m3.formats.rdf import literals, ontology
 from m3.formats.rdf.graph import TYPE, Graph, Value
 from m3.formats.rdf.names import NO_NAMESPACE, Names, Stems
@@ -81,6 +82,10 @@ class Statements:
             self._to_name.remove((sort, name))
             self.say(node, "m3:id", name)
         return node
+
+    def names(self) -> dict[str, str]:
+        """The name of each thing so far, by its IRI."""
+        return {node.value: name for (_, name), node in self._things.items()}
 
     def part(self, whole: Node, name: str, *classes: str) -> NamedNode:
         """A new resource that is named after another. No identifier has a colon, so none is taken for it."""
@@ -195,7 +200,7 @@ class Records:
 
     def name(self, value: Value | None) -> str:
         assert value is not None
-        return self.names.of(value) if isinstance(value, str) else self.names.spelt(value.value)
+        return self.names.of(value) if isinstance(value, str) else self.names.spelt(tidy(value.value))
 
     def _part(self, node: str, types: tuple[type, ...]) -> Any:
         fitting = [each for each in types if len(types) == 1 or self.graph.is_a(node, RECORDS[each].kind)]

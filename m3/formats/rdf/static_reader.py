@@ -37,6 +37,17 @@ def choose_session(graph: Graph, wanted: str | None) -> str | None:
     return fitting[0] if fitting else None
 
 
+def read_entities(graph: Graph, names: Names) -> list[Entity]:
+    """A player that is only mentioned is left out, so that a misspelt one is reported."""
+    found = []
+    for node in graph.all("emo:Player"):
+        if node in graph.described:
+            entity = Records(graph, names).read(node, Entity, id=names.of(node, "player"))
+            areas = sorted(names.of(area, "area") for area in graph.nodes(node, "emo:fromArea"))
+            found.append(replace(entity, related_to=(*map(Relation, areas), *entity.related_to)))
+    return found
+
+
 class StaticReader:
     def __init__(self, graph: Graph, names: Names, session: str | None) -> None:
         self.graph, self.names, self.session = graph, names, session
@@ -81,7 +92,7 @@ class StaticReader:
             max_price=prices["emo:maxPrice"],
             periods=periods,
             networks=networks,
-            entities=self.entities(),
+            entities=read_entities(graph, self.names),
             commodities=self._commodities(periods, networks),
             **fields,
         )
@@ -171,16 +182,6 @@ class StaticReader:
             links = [Arc(names.new(f"{each.id}-link"), predecessor=hub, successor=each.id) for each in loose[1:]]
             networks.append(Network(tuple(loose), tuple(links), directed=False))
         return networks
-
-    def entities(self) -> list[Entity]:
-        """A player that is only mentioned is left out, so that a misspelt one is reported."""
-        graph, found = self.graph, []
-        for node in graph.all("emo:Player"):
-            if node in graph.described:
-                entity = self.records.read(node, Entity, id=self.names.of(node, "player"))
-                areas = sorted(self.names.of(area, "area") for area in graph.nodes(node, "emo:fromArea"))
-                found.append(replace(entity, related_to=(*map(Relation, areas), *entity.related_to)))
-        return found
 
     def _commodities(self, periods: Sequence[Period], networks: Sequence[Network]) -> list[Commodity]:
         given = self.graph.all("m3:Commodity")

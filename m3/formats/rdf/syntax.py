@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,10 @@ _OPAQUE = re.compile(
 )
 
 
+class TooLargeError(InputError):
+    """Beyond a limit that the caller set."""
+
+
 @dataclass(frozen=True)
 class Document:
     file: str | None
@@ -51,8 +55,8 @@ def read_document(path: str | Path) -> Document:
     return parse_document(read_bytes(path), str(path))
 
 
-def parse_document(data: bytes, file: str | None = None) -> Document:
-    """The content tells the syntax, whatever the file is called."""
+def parse_document(data: bytes, file: str | None = None, most_bytes: int | None = None) -> Document:
+    """The content tells the syntax, whatever the file is called. `most_bytes` limits it with its IRIs in full."""
     text = _decoded(data, file or "the document")
     # MASCEM's messages name terms like `mibel.owl#MIBEL`, relative to where its ontologies lie.
     base = GECAD if _RELATIVE_ONTOLOGY.search(text) else "file:///market"
@@ -69,7 +73,7 @@ def parse_document(data: bytes, file: str | None = None) -> Document:
             raise SyntaxError("quoted triples are not read")
         else:
             parser = parse(text, RdfFormat.TURTLE, base_iri=base)
-        quads = list(parser)
+        quads = list(parser if most_bytes is None else _bounded(parser, most_bytes))
         if _JSON.match(text):
             _check_iris(quads)
     except RecursionError:
@@ -81,6 +85,14 @@ def parse_document(data: bytes, file: str | None = None) -> Document:
     if not quads:
         raise InputError(Problem("holds no RDF statement.", file=file))
     return Document(file, text, quads, {**prefixes, **parser.prefixes})
+
+
+def _bounded(quads: Iterable[Quad], most_bytes: int) -> Iterator[Quad]:
+    size = 0
+    for quad in quads:
+        if (size := size + len(str(quad))) > most_bytes:
+            raise TooLargeError(f"With its IRIs written out, the document has over {most_bytes:,} bytes. Split it.")
+        yield quad
 
 
 def _decoded(data: bytes, file: str) -> str:

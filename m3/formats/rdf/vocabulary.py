@@ -157,7 +157,7 @@ RECORDS: dict[type, Record] = {
     model.GroupResult: _record("m3:GroupResult", on="flag", payment="number", uplift="number"),
     model.EntityResult: _record("emr:PlayerResult", payment="number"),
     model.Flow: _record("m3:Flow", arc="place", kind="label", period="period", flow="number", delivery=(Interval,)),
-    Problem: _record("m3:Conflict", message="text", ref="text", code="text"),
+    Problem: _record("m3:Problem", message="text", ref="text", code="text"),
     model.Result: _record(
         "m3:Result",
         status=Field("m3:resultStatus", "text"),

@@ -6,6 +6,10 @@ ROUTES: list[tuple[str, str, str, str]] = [
     ("POST", r"/soap/?", "transport.soap", "post"),
     ("GET", r"/soap/?", "transport.pages", "wsdl"),
     ("GET", r"/xsd/(?P<name>[a-z0-9]+\.xsd)", "transport.pages", "schema"),
+    ("GET", r"/rdf/call", "transport.rdf_agents", "call"),
+    ("POST", r"/rdf/players", "transport.rdf_agents", "players"),
+    ("POST", r"/rdf/proposals", "transport.rdf_agents", "proposals"),
+    ("GET", r"/rdf/results", "transport.rdf_agents", "results"),
     ("GET", r"/health", "transport.pages", "health"),
     ("GET", r"/metrics", "transport.pages", "metrics"),
 ]

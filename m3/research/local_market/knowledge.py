@@ -95,7 +95,7 @@ class Knowledge:
         for at, each in enumerate({each.node: each for each in constraints}.values()):
             amounts = {}
             if book.graph.values(each.node, "emo:hasPower"):
-                limits = {in_kwh(book, energy_limit(book, each, period)) for period in each.periods or [None]}  # type: ignore[list-item]
+                limits = {in_kwh(book, energy_limit(book, each, period)) for period in each.periods or [None]}
                 if len(limits) > 1:
                     book.graph.stop(each.node, "is a power for periods of different lengths. State it in kWh.")
                 amounts["emo:hasPower"] = limits.pop()

@@ -1,7 +1,7 @@
 """The pool of one period: its bids as the constraints have left them, cleared by the engine's rule `pool`."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,6 @@ from m3.clearing import clear
 from m3.model import Commodity, Entity, Market, Offers
 from m3.model.frozen import Floats
 from m3.research.local_market.outcome import PeriodOutcome, rounded
-
-_EMPTY = Market(commodities=[Commodity("energy")], entities=[Entity("players")])
 
 
 class Step(NamedTuple):
@@ -24,7 +22,7 @@ class Step(NamedTuple):
 
 
 class Pool:
-    """The steps are in order of arrival. It is `stale` when its bids have changed in a way that can alter its outcome."""
+    """The steps are in order of arrival. It is `stale` once its bids have changed so as to alter its outcome."""
 
     def __init__(self, number: int, steps: Sequence[Step], *, as_published: bool = False) -> None:
         self.number, self.as_published = number, as_published
@@ -36,22 +34,18 @@ class Pool:
         self.price: float | None = None
         self.stale = True
         self._submitted = self.offered > 0
-        self._ids = np.array([f"step-{at}" for at in range(len(steps))], object)
+        self.commodity = f"period-{number}"
+        self.ids = np.array([f"step-{number}-{at}" for at in range(len(steps))], object)
         self.bids: dict[tuple[int, str], list[int]] = defaultdict(list)  # each in merit order
         for at in sorted(range(len(steps)), key=lambda at: steps[at].price * (1 if self.sells[at] else -1)):
             self.bids[steps[at].player, steps[at].side].append(at)
         self.bids = dict(self.bids)
 
-    def run(self) -> None:
-        live = np.flatnonzero(self.offered > 0)
-        volume = np.where(self.sells, self.offered, -self.offered)[live]
-        offers = Offers.steps(
-            self._ids[live], ["players"] * len(live), ["energy"] * len(live), volume, self.bid_price[live]
-        )
-        result = clear(_EMPTY.replace(offers=offers), "pool")
+    def publish(self, traded: Floats, price: float | None) -> None:
+        """`traded` is for the steps that have a volume."""
         self.traded = np.zeros(len(self.offered))
-        self.traded[live] = result.offers.volume
-        self.price, self.stale = result.commodities["energy"].price, False
+        self.traded[self.offered > 0] = traded
+        self.price, self.stale = price, False
         if self.as_published and self.price is not None:
             self.price = max([self.price, *self._removed_sales_reached()])
 
@@ -84,3 +78,19 @@ class Pool:
     @property
     def outcome(self) -> PeriodOutcome:
         return PeriodOutcome(self.number, self.price, rounded(self.traded[self.sells].sum()))
+
+
+def run_stale(pools: Iterable[Pool]) -> None:
+    """The pools stand alone, so one call of the engine clears them all."""
+    stale = [(pool, pool.offered > 0) for pool in pools if pool.stale]
+    if not stale:
+        return
+    ids = np.concatenate([pool.ids[live] for pool, live in stale])
+    volume = np.concatenate([np.where(pool.sells, pool.offered, -pool.offered)[live] for pool, live in stale])
+    price = np.concatenate([pool.bid_price[live] for pool, live in stale])
+    counts = [int(live.sum()) for _, live in stale]
+    names = [pool.commodity for pool, _ in stale]
+    offers = Offers.steps(ids, ["players"] * len(ids), np.repeat(np.array(names, object), counts), volume, price)
+    result = clear(Market(commodities=[*map(Commodity, names)], entities=[Entity("players")], offers=offers), "pool")
+    for (pool, _), traded in zip(stale, np.split(result.offers.volume, np.cumsum(counts)[:-1]), strict=True):
+        pool.publish(traded, result.commodities[pool.commodity].price)

@@ -12,7 +12,7 @@ from m3.formats.rdf.graph import Value
 from m3.model.frozen import Floats
 from m3.research.local_market.knowledge import Check, Knowledge
 from m3.research.local_market.outcome import Action, Run, rounded
-from m3.research.local_market.pools import Pool
+from m3.research.local_market.pools import Pool, run_stale
 
 MOST_CUTS = 100  # of one bid by one constraint
 SIDES = ("sell", "buy")
@@ -38,23 +38,22 @@ class Procedure:
         trace: list[Run] = []
         while not trace or trace[-1].removal:
             report(f"Run {len(trace) + 1}")
-            actions = [action for period in self.pools for action in self._settle(period)]
+            changed = {period for period, pool in self.pools.items() if pool.stale}
+            run_stale(self.pools.values())
+            actions = [action for period in self.pools for action in self._settle(period, period in changed)]
             periods = tuple(pool.outcome for pool in self.pools.values())
             trace.append(Run(tuple(actions), periods, self._remove_first()))
         return trace
 
-    def _settle(self, period: str) -> list[Action]:
-        """A pool whose bids are as they were keeps its outcome, and is not checked again."""
+    def _settle(self, period: str, changed: bool) -> list[Action]:
+        """A pool that has lost nothing that it traded keeps its outcome, and is not checked again."""
         pool, actions = self.pools[period], []
-        again = pool.stale
-        while again:
-            if pool.stale:
-                pool.run()
+        while True:
+            run_stale([pool])
             self.knowledge.tell_pool(period, pool)
-            broken = self.knowledge.first_broken(period)
-            if again := broken is not None:
-                actions.append(self._cut(pool, *broken))
-        return actions
+            if not changed or (broken := self.knowledge.first_broken(period)) is None:
+                return actions
+            actions.append(self._cut(pool, *broken))
 
     def _cut(self, pool: Pool, check: Check, selected: Mapping[str, Value]) -> Action:
         limit, side = self._selected(check, selected, "limit", literals.number), str(check.side)

@@ -87,7 +87,7 @@ class Session:
                     yield Check(self._rule(each), each, player, rank, period, side)
 
     def run(self, *, as_published: bool = False, report: Callable[[str], None] = lambda text: None) -> Outcome:
-        """The paper's procedure. `as_published` lets a removed sale set the price, as it does in the paper's figures."""
+        """The paper's procedure. `as_published` lets a removed sale set the price, as in the paper's figures."""
         pools = self._pools(as_published)
         with open_store(self._config.store) as store:
             knowledge = Knowledge(store, self._book, self._nodes, list(self._checks(pools)))
@@ -120,7 +120,7 @@ class Session:
         result = clear(market, "uniform", time_limit=time_limit)
         if result.status == "infeasible":
             raise SolverError("; ".join(map(str, result.conflicts)))
-        traded = defaultdict(list)
+        traded: dict[str | None, list[float]] = defaultdict(list)
         for order in self._orders:
             traded[order.periods[0]] += [in_kwh(book, result.offers[name].volume) for name in offers_of[order.node]]
         prices = {each.period: each.price for each in result.commodities.values()}  # the areas have one price
