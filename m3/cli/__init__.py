@@ -26,6 +26,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "export": ("export", "Write a round of an operator as files that can be cleared and verified"),
     "demo": ("demo", "Play the M³ paper's example against an operator of its own"),
     "bidder": ("bidder", "Learn how a unit bids, as fuzzy rules in words"),
+    "simulate": ("simulate", "Simulate a market of agents, or replay real days with a change"),
 }
 
 NEGATIVE_ANSWER = 1

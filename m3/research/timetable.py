@@ -48,13 +48,19 @@ class Timetable:
         timed = [period.start for period in self.periods if period.start and period.end]
         return timed if len(timed) == len(self.periods) else []
 
-    def minutes(self, file: Path | str) -> int:
-        """The one length of the periods."""
+    @cached_property
+    def length(self) -> int | None:
+        """In minutes, if all periods have one length that divides a day."""
         lengths = {(each.end - each.start).total_seconds() / 60 for each in self.periods if each.start and each.end}
         if not self.starts or len(lengths) > 1 or min(lengths) < 1 or min(lengths) % 1 or 1440 % min(lengths):
+            return None
+        return int(min(lengths))
+
+    def minutes(self, file: Path | str) -> int:
+        if self.length is None:
             message = "needs periods with a startTime and an endTime, all of one length that divides a day."
             Faults(file).stop(None, message)
-        return int(min(lengths))
+        return self.length
 
     def days(self) -> dict[datetime.date, list[int]]:
         """The positions of each day's periods, by the clock in which their times are written."""
