@@ -45,7 +45,8 @@ class Client:
         transport = Transport(url, timeout=timeout, patience=patience, ca_file=ca_file)
         account = None if user is None or password is None else (user, password)
         self._session = Session(transport, account, namespaces or {}, sender)
-        self._call = self._session.call
+        self._call, self._ask = self._session.call, self._session.ask
+        self._currency: str | None = None
 
     @property
     def namespaces(self) -> Mapping[str, str]:
@@ -66,7 +67,7 @@ class Client:
 
     def dictionary(self) -> Market:
         """The market's static data, without offers, programmes and virtual commodities."""
-        return self._call("DictionaryData", (), Response.dictionary)
+        return self._ask("DictionaryData", (), Response.dictionary)
 
     def submit(
         self,
@@ -84,6 +85,7 @@ class Client:
         """
         namespaces = None
         if isinstance(offers, Market):
+            self._check_currency(offers)
             groups, namespaces = (*offers.groups, *groups), offers.namespaces
             commodities = dict.fromkeys((*(each for each in offers.commodities if each.virtual), *commodities))
             offers = offers.offers
@@ -93,6 +95,15 @@ class Client:
             "Offer", content, Response.round, message_id=message_id, namespaces=namespaces, expires=expires
         )
 
+    def _check_currency(self, market: Market) -> None:
+        """A request carries no currency, so the operator would take the figures as they stand."""
+        if market.currency and market.currency != self._currency:
+            self._currency = self.dictionary().currency or market.currency
+            if market.currency != self._currency:
+                raise InputError(
+                    f"the offers are in {market.currency}, but the operator's market is in {self._currency}."
+                )
+
     def withdraw(self, offers: str | Iterable[str], *, message_id: str | None = None) -> Round:
         """Withdraw open offers. A group takes its members with it."""
         if not (content := _refs("offer", offers)):
@@ -101,28 +112,28 @@ class Client:
 
     def submitted(self, offers: str | Iterable[str] = (), *, round: int | None = None) -> Market:
         """Offers and groups as the operator read them: those named, or all that the account may see."""
-        return self._call("DataStatus", [*_refs("offer", offers), _whole("round", round)], Response.market)
+        return self._ask("DataStatus", [*_refs("offer", offers), _whole("round", round)], Response.market)
 
     def status(self, offers: str | Iterable[str] = (), *, round: int | None = None) -> Statuses:
         """What became of offers and groups: those named, or all that the account may see."""
-        return self._call("OfferStatus", [*_refs("offer", offers), _whole("round", round)], Response.statuses)
+        return self._ask("OfferStatus", [*_refs("offer", offers), _whole("round", round)], Response.statuses)
 
     def prices(self, commodities: str | Iterable[str] = (), *, round: int | None = None) -> Prices:
         """The prices of a round, by default of the last that was published."""
-        return self._call("Price", [*_refs("commodity", commodities), _whole("round", round)], Response.prices)
+        return self._ask("Price", [*_refs("commodity", commodities), _whole("round", round)], Response.prices)
 
     def programmes(self, *, round: int | None = None) -> Sequence[Programme]:
         """The programmes of the account's entities: all, or those that one round made."""
-        return self._call("Programme", [_whole("round", round)], Response.market).programmes
+        return self._ask("Programme", [_whole("round", round)], Response.market).programmes
 
     def current_round(self) -> Round:
         """The round that is open, or being cleared."""
-        return self._call("Round", [_whole("cursor", _LAST_ROUND)], Response.round)
+        return self._ask("Round", [_whole("cursor", _LAST_ROUND)], Response.round)
 
     def rounds(self, after: int = 0) -> list[Round]:
         """The rounds with a higher number, oldest first."""
         found: list[Round] = []
-        while page := self._call("Round", [_whole("cursor", found[-1].number if found else after)], Response.history):
+        while page := self._ask("Round", [_whole("cursor", found[-1].number if found else after)], Response.history):
             found += page
             if not page[-1].published:
                 break
@@ -139,7 +150,7 @@ class Client:
     def _messages(self, stem: str, cursor: int) -> Messages:
         found: list[Message] = []
         while True:
-            page, reached = self._call(stem, [_whole("cursor", cursor)], Response.page)
+            page, reached = self._ask(stem, [_whole("cursor", cursor)], Response.page)
             found += page
             if reached <= cursor:
                 return Messages(found, cursor)
@@ -169,7 +180,7 @@ class Client:
 
     def find_services(self, name: str | None = None) -> list[Service]:
         """The registry's entry of this name, or all its entries."""
-        return self._call("ServiceLookup", [text_element("name", name)], Response.services)
+        return self._ask("ServiceLookup", [text_element("name", name)], Response.services)
 
     def change_password(self, password: str, *, message_id: str | None = None) -> None:
         """The client goes on with the new password."""

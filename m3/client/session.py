@@ -4,17 +4,18 @@ import re
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TypeVar
 
 from m3.client.errors import NoAnswerError, RefusedError
 from m3.client.responses import Response
 from m3.client.transport import Transport
-from m3.errors import InputError
+from m3.errors import InputError, Problem
 from m3.formats.xml.markup import Spelling, declarations, element, escaped, moment
 from m3.formats.xml.names import Prefixes
 from m3.formats.xml.tags import M3
-from m3.model.names import M3_NAMESPACE
+from m3.model.names import M3_NAMESPACE, local_name
 
 T = TypeVar("T")
 _PREFIX = re.compile(r'="([^\s":]+):')
@@ -34,6 +35,13 @@ class Session:
         self.transport, self.account, self.sender = transport, account, sender
         self.namespaces = {"m3": M3_NAMESPACE, **namespaces}
         self._lock = threading.Lock()
+
+    def ask(self, stem: str, content: Iterable[str], read: Callable[[Response], T]) -> T:
+        """A call that changes nothing, so that nothing is uncertain if it goes unanswered."""
+        try:
+            return self.call(stem, content, read)
+        except NoAnswerError as error:
+            raise NoAnswerError(error.cause, error.message_id) from error.__cause__
 
     def call(
         self,
@@ -74,7 +82,7 @@ class Session:
                 raise NoAnswerError(cause, message_id, uncertain=True) from error
             finally:
                 self.namespaces = {**response.prefixes.used, **self.namespaces}
-        raise RefusedError(errors)
+        raise RefusedError(map(_naming, errors))
 
     def _adopt(self, namespaces: Mapping[str, str]) -> None:
         with self._lock:
@@ -83,6 +91,13 @@ class Session:
                 prefixes.reserve(prefix, namespace)
                 prefixes.use(namespace)
             self.namespaces = prefixes.used
+
+
+def _naming(problem: Problem) -> Problem:
+    """An error may leave it to its `ref` to say what it is about."""
+    if not problem.ref or local_name(problem.ref) in re.findall(r"[\w.-]*[\w-]", problem.message):
+        return problem
+    return replace(problem, message=f"{problem.ref}: {problem.message}")
 
 
 def used_declarations(text: str, namespaces: Mapping[str, str]) -> str:
