@@ -8,7 +8,7 @@ lifts a few of its bans and bans a few of its weakest units. This proves nothing
 import numpy as np
 
 from m3.clearing.settings import Settings
-from m3.clearing.solving.tree import Tree
+from m3.clearing.solving.tree import Tree, Verdict
 from m3.model.frozen import Floats, Ints
 
 
@@ -17,15 +17,16 @@ class Rejections:
         self._tree = tree
         self._lower, self._upper = tree.program.lower[tree.program.binaries], tree.program.upper[tree.program.binaries]
         self._random = np.random.default_rng(0)  # the same market must give the same result
-        self.solves = 0
+        self._verdicts: dict[bytes, Verdict] = {}  # dives often end in the same choices
+        self._solves = 0
 
     def first(self, settings: Settings) -> None:
         self._dive(self._upper.copy(), np.zeros(0, np.int64), settings, noise=0)
 
     def improve(self, settings: Settings, solves: int) -> None:
         """Dive until so many more LPs are solved, or the time is up."""
-        tree, random, until = self._tree, self._random, self.solves + solves
-        while self.solves < until and settings.seconds_left > 0 and not tree.proven():
+        tree, random, until = self._tree, self._random, self._solves + solves
+        while self._solves < until and settings.seconds_left > 0 and not tree.proven():
             upper, spared = self._upper.copy(), np.zeros(0, np.int64)
             if tree.best is not None:
                 open_, choices = tree.relaxation.open, np.round(tree.best.choices)
@@ -41,7 +42,7 @@ class Rejections:
         """The `spared` switches are the last to be forbidden."""
         tree, previous = self._tree, self._tree.welfare
         while settings.seconds_left > 0:
-            self.solves += 1
+            self._solves += 1
             relaxed = tree.relaxation.solve(self._lower, upper, beat=previous + tree.relaxation.noise)
             if relaxed is None:
                 return
@@ -50,10 +51,12 @@ class Rejections:
             if len(candidates):
                 rank = relaxed.choices[candidates] + noise * self._random.random(len(candidates))
             else:
-                verdict = tree.judged(relaxed)
+                key = np.packbits(relaxed.rounded > 0).tobytes()
+                verdict = self._verdicts.get(key) or tree.judged(relaxed)
                 if verdict.x is not None or verdict.suspects is None:
                     break
                 suspects = verdict.suspects[: max(verdict.accused, 1)]
+                self._verdicts[key] = Verdict(suspects=suspects.copy(), accused=len(suspects))
                 candidates = suspects[movable[suspects] & (relaxed.choices[suspects] > 0.5)]
                 if not len(candidates):
                     return

@@ -74,6 +74,10 @@ class PartPromises:
         self._balances = part.rows[: part.program.balances]
         self._volumes, self.own_terms = self._in_part(promises.volumes), self._in_part(promises.own_terms)
         self.members = promises.covers @ self._volumes
+        # For each income condition, what it demands beyond the group's profit.
+        self.asked = (
+            self.own_terms[promises.incomes] - self.own_terms[promises.loss_of[promises.unit[promises.incomes]]]
+        )
         self._deliveries = promises.deliveries[:, self._balances]
         # One entry for each promise, offer that it covers, and balance that the offer delivers to.
         pairs = promises.covers.tocoo()
@@ -117,8 +121,8 @@ class PartPromises:
 
     def margins(self, x: Floats, prices: Floats) -> Floats:
         """The same per unit of each promise's volume, in one allocation."""
-        size = self.sizes(x)
-        return np.divide(self.profits(prices) @ x, size, out=np.zeros(len(size)), where=size > 0)
+        matrix, floor = self.at(x)
+        return matrix @ prices[: len(self._balances)] - floor
 
 
 def _families(rows: GroupRows) -> list[list[int]]:

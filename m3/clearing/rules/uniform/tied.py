@@ -28,13 +28,13 @@ class TiedAllocations:
     def acceptable(self) -> Floats | None:
         """The one with the greatest supply."""
         promises, face = self._promises, self._face
-        size = promises.sizes(self._x)
-        incomes = promises.all.incomes[size[promises.all.incomes] > 0]
-        asked = promises.own_terms[incomes] - promises.own_terms[promises.all.loss_of[promises.all.unit[incomes]]]
-        asked = self._on_face(csr_array(diags_array(1 / size[incomes]) @ asked))
         families = self._moving_families()
-        if not (asked @ diags_array(self._loose * 1.0)).count_nonzero() and not len(families):
+        if not np.isin(self._columns[self._loose], promises.asked.indices).any() and not len(families):
             return None
+        size = promises.sizes(self._x)[promises.all.incomes]
+        active = np.flatnonzero(size > 0)
+        incomes = promises.all.incomes[active]
+        asked = self._on_face(csr_array(diags_array(1 / size[active]) @ promises.asked[active]))
         matrix, floor = promises.at(self._x)
         others = np.setdiff1d(np.arange(len(floor)), np.concatenate([incomes, families]))
         prices = supporting_prices(promises.program, self._x).with_matrix(matrix[others], floor[others], np.inf)
