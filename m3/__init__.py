@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from m3.clearing import clear
     from m3.formats.files import read, read_result, write
     from m3.formats.importers import import_market
+    from m3.formats.result_tables import tables
     from m3.model import Market, Result
     from m3.research.batch import batch
     from m3.verification import verify
@@ -29,6 +30,7 @@ __all__ = [
     "import_market",
     "read",
     "read_result",
+    "tables",
     "verify",
     "write",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "read": "m3.formats.files",
     "read_result": "m3.formats.files",
     "write": "m3.formats.files",
+    "tables": "m3.formats.result_tables",
     "clear": "m3.clearing",
     "Market": "m3.model",
     "Result": "m3.model",

@@ -16,6 +16,8 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "clear": ("clear", "Clear a market and print its prices"),
     "validate": ("validate", "Check a market, and report every fault with its file and line"),
     "verify": ("verify", "Check a result against its market, without clearing it again"),
+    "report": ("report", "Write a market's result as one HTML file with charts"),
+    "model": ("model", "Write a market's greatest-welfare model as LP or MPS"),
     "import": ("import_", "Turn files of another format into an M³ market"),
     "session": ("session", "Run a local market whose constraints are SPARQL rules"),
     "batch": ("batch", "Clear many markets, on all local cores or on a cluster"),

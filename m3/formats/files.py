@@ -21,6 +21,9 @@ WRITERS: dict[str, tuple[str, tuple[type, ...]]] = {
     ".xml.gz": ("m3.formats.xml.writer:write_compressed_xml", (Market, Result)),
     **dict.fromkeys(RDF_SUFFIXES, ("m3.formats.rdf.files:write_rdf", (Market, Result))),
     ".json": ("m3.formats.result_json:write_json", (Result,)),
+    ".csv": ("m3.formats.result_tables:write_csv", (Result,)),
+    ".html": ("m3.formats.html.report:write_report", (Result,)),
+    **dict.fromkeys((".lp", ".mps"), ("m3.formats.model_file:write_model", (Market,))),
 }
 
 
@@ -45,6 +48,7 @@ def write(value: Market | Result, path: PathLike, *, market: Market | None = Non
     """Write the whole file or none of it. The suffix picks the format: `.xml`, `.xml.gz`, or `.json` for a result.
 
     `.ttl`, `.rdf` and `.jsonld` are RDF, which tells a result player by player if it is given its `market`.
+    A result also goes into `.csv` and, with its `market`, an `.html` report; a market's model into `.lp` or `.mps`.
     A market is not validated first, so that a part of one can be written.
     """
     if not isinstance(value, Market | Result):

@@ -7,6 +7,7 @@ from typing import Any
 
 from m3.model.calendar import Period
 from m3.model.commodities import Commodity
+from m3.model.display import market_html
 from m3.model.entities import Entity
 from m3.model.frozen import FrozenMap
 from m3.model.groups import Group
@@ -64,6 +65,9 @@ class Market:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def _repr_html_(self) -> str:
+        return market_html(self)
 
     def __repr__(self) -> str:
         counts = f"{len(self.commodities):,} commodities, {len(self.offers):,} offers, {len(self.groups):,} groups"

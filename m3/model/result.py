@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from m3.errors import Problem
+from m3.model.display import result_html
 from m3.model.frozen import Floats, FrozenMap, Ints, column, freeze
 from m3.model.programmes import Programme
 
@@ -171,6 +172,9 @@ class Result:
     def replace(self, **changes: Any) -> "Result":
         """A copy with these fields changed."""
         return replace(self, **changes)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
     def __repr__(self) -> str:
         welfare = "" if self.welfare is None else f", welfare {self.welfare:,.2f}"

@@ -10,6 +10,11 @@ ROUTES: list[tuple[str, str, str, str]] = [
     ("POST", r"/rdf/players", "transport.rdf_agents", "players"),
     ("POST", r"/rdf/proposals", "transport.rdf_agents", "proposals"),
     ("GET", r"/rdf/results", "transport.rdf_agents", "results"),
+    ("GET", r"/", "board.public", "front"),
+    ("GET", r"/rounds/?", "board.public", "past_rounds"),
+    ("GET", r"/rounds/(?P<number>[0-9]+)", "board.public", "one_round"),
+    ("GET", r"/state", "board.public", "state"),
+    ("GET", r"/account", "board.account", "offers"),
     ("GET", r"/health", "transport.pages", "health"),
     ("GET", r"/metrics", "transport.pages", "metrics"),
 ]

@@ -1,0 +1,1 @@
+"""The web board. Its public pages are the same for everybody; only `account` asks who is looking."""
