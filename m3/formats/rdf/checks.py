@@ -109,7 +109,7 @@ def _check_sessions(graph: Graph) -> None:
         most, count = graph.get(session, "emo:numberOfPeriods"), len(graph.values(session, "emo:hasPeriod"))
         if most is not None and count > most:
             graph.fault(session, f"has {count} periods, but its emo:numberOfPeriods is {most}.")
-    offered = {offer for bid in graph.all("emo:Bid") for offer in graph.nodes(bid, "emo:hasOffer")}
-    for offer in graph.all("emo:Offer"):
+    offered = {offer for bid in graph.members("emo:Bid") for offer in graph.nodes(bid, "emo:hasOffer")}
+    for offer in graph.members("emo:Offer"):
         if offer not in offered:
             graph.fault(offer, "is the emo:hasOffer of no bid, so nobody would offer it.")

@@ -155,9 +155,13 @@ class Graph:
                 found[kind].append(node)
         return found
 
+    def members(self, kind: str) -> Sequence[str]:
+        """In no particular order."""
+        return self._instances.get(kind, ())
+
     def all(self, *classes: str) -> list[str]:
         """The members of these classes, in order."""
-        return self.ordered({node for kind in classes for node in self._instances.get(kind, ())})
+        return self.ordered({node for kind in classes for node in self.members(kind)})
 
     def ordered(self, nodes: Iterable[str]) -> list[str]:
         """A graph has no order, so ours is by `m3:position`, then `emo:number`, then `emo:id`, then IRI."""

@@ -27,7 +27,7 @@ def apply_conditions(book: Book, orders: Sequence[Order], found: Offered, scope:
         for kind, node in conditions.items():
             if sides and _SIDE_OF.get(kind, sides[0]) not in sides:
                 graph.fault(node, f"is a {kind}, which is for bids that {_SIDE_OF[kind]}, and {player} has none.")
-            elif not sides and len(graph.all("emo:Session")) < 2:
+            elif not sides and len(graph.members("emo:Session")) < 2:
                 graph.fault(node, f"is a condition of {player}, which has no hourly bid for it to hold for.")
         for side in sides:
             own = {kind: node for kind, node in conditions.items() if _SIDE_OF.get(kind, side) == side}

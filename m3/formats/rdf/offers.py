@@ -116,7 +116,8 @@ class OfferReader:
                 )
         if order.kind == "flexible":
             name, numbers = offers[0].id, self.book.layout.numbers.values()
-            offers = [replace(each, id=self.names.new(f"{name}-{n}")) for each, n in zip(offers, numbers, strict=True)]
+            unused = str if graph.values(bid, "m3:groupPosition") else self.names.new  # ours had just these ids
+            offers = [replace(each, id=unused(f"{name}-{n}")) for each, n in zip(offers, numbers, strict=True)]
             self._groups[bid] = flexible_group(name, offers)
         return offers
 

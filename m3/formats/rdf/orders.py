@@ -62,7 +62,7 @@ class Book:
         """In order of arrival, where the proposals tell it."""
         graph, arrival = self.graph, self.arrivals()
         bids = sorted(graph.all("emo:Bid"), key=lambda bid: arrival.get(graph.node(bid, "emo:placedByPlayer"), 2**64))
-        flexible = len(graph.all("nordpool:FlexibleHourlyOrder")) * len(self.layout.numbers)
+        flexible = len(graph.members("nordpool:FlexibleHourlyOrder")) * len(self.layout.numbers)
         if most_offers is not None and flexible > most_offers:
             raise TooLargeError(f"The flexible orders make {flexible:,} offers. The limit is {most_offers:,}.")
         orders = [order for order in map(self._order, bids) if order]
@@ -144,7 +144,7 @@ class Book:
             session = graph.node(bid, "nordpool:placedInSingleSession")
             if placed:
                 graph.fault(bid, "is placed in a period, but the market chooses that of a flexible order.")
-            elif session is None and len(graph.all("emo:Session")) > 1:
+            elif session is None and len(graph.members("emo:Session")) > 1:
                 graph.fault(bid, "has no nordpool:placedInSingleSession, and there are several sessions.")
             elif not self.layout.numbers:
                 graph.fault(bid, "is flexible, but its session has no period.")

@@ -72,7 +72,7 @@ class StaticReader:
 
     def market(self) -> Market:
         graph, root = self.graph, self.root
-        if not graph.all("emo:Market", "emo:Bid", "emo:Period", "emo:Player", "emo:Area"):
+        if not any(map(graph.members, ("emo:Market", "emo:Bid", "emo:Period", "emo:Player", "emo:Area"))):
             graph.stop(None, "describes no market: it has no emo:Market, emo:Bid, emo:Player, emo:Area or emo:Period.")
         if graph.all("m3:Result"):
             graph.stop(None, "is a result, not a market.")

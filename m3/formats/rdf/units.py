@@ -55,7 +55,7 @@ class Units:
     @classmethod
     def of(cls, graph: Graph, unit: str | None = None, currency: str | None = None) -> "Units":
         """Without a `unit`, the one in which all the powers are, or else MWh."""
-        given = {measure(graph.get(node, "emo:unit")) for node in graph.all("emo:Power")}
+        given = {measure(graph.get(node, "emo:unit")) for node in graph.members("emo:Power")}
         units = {each.unit for each in given if each}
         chosen = unit or (units.pop() if len(units) == 1 else USUAL_UNIT)
         return cls(graph, chosen, currency=currency and (currency_code(currency) or currency))

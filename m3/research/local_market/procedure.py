@@ -47,7 +47,7 @@ class Procedure:
 
     def _settle(self, period: str, changed: bool) -> list[Action]:
         """A pool that has lost nothing that it traded keeps its outcome, and is not checked again."""
-        pool, actions = self.pools[period], []
+        pool, actions = self.pools[period], list[Action]()
         while True:
             run_stale([pool])
             self.knowledge.tell_pool(period, pool)

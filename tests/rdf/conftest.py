@@ -1,0 +1,3 @@
+from tests.operators import serve
+
+__all__ = ["serve"]
