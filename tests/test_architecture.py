@@ -19,6 +19,7 @@ MAY_IMPORT = {
     "formats": BASE | {"model", "clearing"},
     "client": BASE | {"model", "formats"},
     "operator": BASE | {"model", "clearing", "verification", "formats", "client", PUBLIC_API},
+    "peer": BASE | {"model", "formats", "client", "operator"},
     "research": BASE | {"model", "clearing", "verification", "formats", "client", PUBLIC_API},
 }
 

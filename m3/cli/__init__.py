@@ -27,6 +27,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "serve": ("serve", "Run a market operator, which takes offers over SOAP"),
     "export": ("export", "Write a round of an operator as files that can be cleared and verified"),
     "client": ("client", "Register, submit offers and read results at an operator"),
+    "peer": ("peer", "Trade with other participants directly, with no operator"),
     "demo": ("demo", "Play the M³ paper's example against an operator of its own"),
     "bidder": ("bidder", "Learn how a unit bids, as fuzzy rules in words"),
     "simulate": ("simulate", "Simulate a market of agents, or replay real days with a change"),

@@ -3,7 +3,8 @@
 import functools
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +16,7 @@ from m3.errors import InputError
 
 if TYPE_CHECKING:
     from m3.client import Client
+    from m3.model import Market
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -39,6 +41,18 @@ def secret(variable: str, prompt: str, *, new: bool = False) -> str:
         raise InputError(f"there is no terminal to ask on. Set {variable}.")
     typed: str = click.prompt(prompt, hide_input=True, confirmation_prompt=new, err=True)
     return typed
+
+
+@contextmanager
+def part_of_market(files: Sequence[Path]) -> Iterator["Market"]:
+    """What the files hold. Errors about it, such as an operator's, get their file and line."""
+    from m3.formats.xml.parts import Part
+
+    part = Part(files)
+    try:
+        yield part.market
+    except InputError as error:
+        raise InputError(part.located(error.problems)) from error
 
 
 def time_of(_: click.Context, __: click.Parameter, text: str | None) -> datetime | None:

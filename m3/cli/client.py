@@ -1,8 +1,7 @@
 """`m3 client`"""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,9 +10,8 @@ import click
 
 import m3
 from m3.cli import NEGATIVE_ANSWER
-from m3.cli.accounts import FILE, Connection, connected, secret, time_of, time_text
+from m3.cli.accounts import FILE, Connection, connected, part_of_market, secret, time_of, time_text
 from m3.cli.terminal import Cell, figure, print_table
-from m3.errors import InputError
 
 if TYPE_CHECKING:
     from m3.client import Round
@@ -40,19 +38,6 @@ def command() -> None:
     """
 
 
-@contextmanager
-def _part(files: Sequence[Path]) -> Iterator["m3.Market"]:
-    """What the files hold. The operator's errors about it get their file and line."""
-    from m3.client import RefusedError
-    from m3.formats.xml.parts import Part
-
-    part = Part(files)
-    try:
-        yield part.market
-    except RefusedError as error:
-        raise InputError(part.located(error.problems)) from error
-
-
 def _title(round: "Round") -> str:
     return f"Round {round.number} ({round.stage}, {round.rule}): {round.status}"
 
@@ -74,7 +59,7 @@ def _print_json(round: "Round", **parts: Any) -> None:
 @connected
 def register(to: Connection, files: tuple[Path, ...], entities: tuple[str, ...], message_id: str | None) -> None:
     """Register the entities in the files. A new user name makes the account."""
-    with _part(files) as market:
+    with part_of_market(files) as market:
         listed: list[Any] = [*market.entities, *entities]
         to.signed_in(market.namespaces, new=True).register(listed, message_id=message_id)
     click.echo(f"Entities registered: {len(listed):,}.")
@@ -90,7 +75,7 @@ def submit(
     to: Connection, files: tuple[Path, ...], number: int | None, with_commodities: bool, message_id: str | None
 ) -> None:
     """Submit the offers and groups in the files: all of them, or none."""
-    with _part(files) as market:
+    with part_of_market(files) as market:
         brought = market.commodities if with_commodities else ()
         round = to.signed_in(market.namespaces).submit(market, (), brought, round=number, message_id=message_id)
     click.echo(f"Submitted to round {round.number}. Offers: {len(market.offers):,}. Groups: {len(market.groups):,}.")
@@ -252,7 +237,7 @@ def update(to: Connection, files: tuple[Path, ...], gate: datetime | None, messa
     """Operator: add periods, networks, commodities and programmes, or set the gate."""
     if not files and not gate:
         raise click.UsageError("Name a file, or give --gate.")
-    with _part(files) as market:
+    with part_of_market(files) as market:
         to.signed_in(market.namespaces, user="operator").update_market(market, gate, message_id=message_id)
     click.echo("The market is updated.")
 

@@ -15,6 +15,7 @@ import urllib.request
 import warnings
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -34,7 +35,7 @@ _COMPRESS_FROM = 2**16  # bytes
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0  # seconds
 _BUSY = 429
 _ADDRESS = re.compile(
-    r"https?://(?:[\w-]{1,63}(?:\.[\w-]{1,63})*\.?|\[[0-9a-f:]+\])(?::(\d{1,5}))?(?:/[\w./~%-]*)?",
+    r"https?://(?:[\w-]{1,63}(?:\.[\w-]{1,63})*\.?|\[[0-9a-f:]+\])(?::\d+)?(?:/[\w./~%-]*)?",
     re.ASCII | re.IGNORECASE,
 )
 
@@ -53,10 +54,10 @@ def is_loopback(host: str) -> bool:
 def endpoint(url: str) -> str:
     """The SOAP address of a service, from its own address or that of its WSDL."""
     address = url.strip().removesuffix("?wsdl").removesuffix("?WSDL").rstrip("/").removesuffix("/soap")
-    found = _ADDRESS.fullmatch(address)
-    if not found or int(found[1] or 0) >= 2**16:
-        raise InputError("the address of a service looks like https://market.example/path, with no password in it.")
-    return f"{address}/soap"
+    with suppress(ValueError):
+        if _ADDRESS.fullmatch(address) and urlsplit(address).port != 0:
+            return f"{address}/soap"
+    raise InputError("the address of a service looks like https://market.example/path, with no password in it.")
 
 
 @dataclass
