@@ -40,9 +40,10 @@ SETTINGS: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
             f"{layout}, {io_api}, {name}": {"layout": layout, "io_api": io_api, "highs": highs}
             for layout, io_api, name, highs in (
                 ("snapshots", "direct", "presolve off", _NO_PRESOLVE),
-                ("one snapshot", "direct", "presolve off", _NO_PRESOLVE),
-                ("snapshots", "direct", "interior point, presolve off", {"solver": "ipm", **_NO_PRESOLVE}),
                 ("snapshots", "direct", "presolve on", {}),
+                ("one snapshot", "direct", "presolve off", _NO_PRESOLVE),
+                ("one snapshot", "direct", "presolve on", {}),
+                ("snapshots", "direct", "interior point, presolve off", {"solver": "ipm", **_NO_PRESOLVE}),
                 ("snapshots", "lp", "presolve off", _NO_PRESOLVE),
             )
         },

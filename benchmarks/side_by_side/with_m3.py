@@ -8,6 +8,7 @@ from typing import Any
 from probe import Figures, peak_megabytes, serve, timed
 
 import m3
+from m3.research.jobs import load_engine
 
 
 def measure(market: str, imported: Any = None, verify: bool = False, write: bool = False, **options: Any) -> Figures:
@@ -44,4 +45,5 @@ def measure(market: str, imported: Any = None, verify: bool = False, write: bool
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", m3.M3Warning)
+    load_engine()
     serve(measure)

@@ -63,6 +63,8 @@ def add(folder: Path, paths: tuple[Path, ...], format: str, together: bool, **ab
 
     repository = Repository(folder, create=True)
     inputs = [Input(stem(paths[-1]), paths, format)] if together else find(paths, format)
+    own = [(folder / name).resolve() for name in ("markets", "results")]  # the search may have reached the repository
+    inputs = [each for each in inputs if not any(map(each.paths[0].resolve().is_relative_to, own))]
     if about["name"] is not None and len(inputs) > 1:
         raise m3.InputError(f"--name names one market, but there are {len(inputs):,} inputs.")
     inputs.sort(key=lambda each: each.is_result())  # a result needs its market

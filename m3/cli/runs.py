@@ -17,6 +17,8 @@ from m3.errors import InputError
 if TYPE_CHECKING:
     from m3.research.jobs import Progress, Run
 
+_MOST_ERRORS = 3  # of one run: the JSON has them all
+
 
 @contextmanager
 def run_progress() -> Iterator["Progress"]:
@@ -51,7 +53,10 @@ def _row(run: "Run") -> dict[str, Any]:
 def report_runs(runs: Sequence["Run"], *, as_json: bool) -> None:
     """Print them, and exit as the worst of them would have by itself."""
     messages = [f"warning: {run.market}: {doubt}" for run in runs for doubt in run.warnings]
-    messages += [f"error: {run.market}: {line}" for run in runs if run.error for line in str(run.error).splitlines()]
+    for run in (run for run in runs if run.error):
+        lines = str(run.error).splitlines()
+        more = [f"and {len(lines) - _MOST_ERRORS:,} more."] * (len(lines) > _MOST_ERRORS)
+        messages += [f"error: {run.market}: {line}" for line in lines[:_MOST_ERRORS] + more]
     for message in dict.fromkeys(messages):
         click.echo(message, err=True)
     if as_json:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
@@ -104,14 +105,20 @@ def _outcome(job: Job, future: Future[tuple[Run, bytes]]) -> tuple[Run, bytes]:
     return replace(job.run, error=error), b""
 
 
+def load_engine() -> None:
+    """Import what the engine would on first need, so that it does not count as some market's time."""
+    for module in ("m3.clearing", "pulp", "networkx", "scipy.optimize", "scipy.sparse.csgraph"):
+        import_module(module)
+
+
 def _work(job: Job) -> tuple[Run, bytes]:
     if job.version != m3.__version__:
         raise M3Error(f"a worker has m3 {m3.__version__}, not {job.version}. Install the same version everywhere.")
-    clear = m3.clear  # loading the engine is no part of the time
+    load_engine()
     with recorded_warnings() as doubts:
         market = job.market.opened(Input.read) if isinstance(job.market, Parcel) else job.market
         started = time.perf_counter()
-        result = clear(market, job.run.rule, solver=job.run.solver, **job.options)
+        result = m3.clear(market, job.run.rule, solver=job.run.solver, **job.options)
         seconds = round(time.perf_counter() - started, 4)
     if job.check:
         job.check(market, result)

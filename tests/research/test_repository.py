@@ -67,6 +67,13 @@ def test_a_folder_goes_in_at_once_and_a_bad_file_stops_no_other(run, tmp_path):
     assert "Markets: 1. Results: 1." in run("repo", "list", tmp_path / "bench").stdout
 
 
+def test_a_search_that_reaches_the_repository_passes_it_by(run, bench, no_processes):
+    run("repo", "run", bench)
+    before = contents(bench)
+    assert run("repo", "add", bench, bench.parent).exit_code == 0
+    assert contents(bench) == before
+
+
 def test_nothing_is_made_if_nothing_is_added(run, tmp_path):
     assert run("repo", "add", tmp_path / "bench", tmp_path / "absent.xml").exit_code == 2
     assert "is no repository" in run("repo", "list", tmp_path / "bench").stderr

@@ -39,8 +39,7 @@ class Standing:
         """The welfare by which it falls short of the best known."""
         if self.best is None or self.result.welfare is None:
             return None
-        shortfall = self.best - self.result.welfare
-        return shortfall if shortfall > _NOISE * max(abs(self.best), 1) else 0.0
+        return _excess(self.best, self.result.welfare)
 
     @property
     def gap(self) -> float | None:
@@ -48,7 +47,7 @@ class Standing:
         welfare, bound = self.result.welfare, self.result.bound
         if welfare is None or bound is None or (not welfare and bound):
             return None
-        return max(bound - welfare, 0.0) / abs(welfare or 1)
+        return _excess(bound, welfare) / abs(welfare or 1)
 
     @property
     def refuted(self) -> bool:
@@ -57,6 +56,10 @@ class Standing:
         limits = [] if self.result.bound is None else [self.result.bound]
         limits += [self.result.welfare] * (self.result.status == "optimal")
         return any(self.best - limit > _OPTIMAL_GAP * max(abs(self.best), 1) for limit in limits)
+
+
+def _excess(high: float, low: float) -> float:
+    return high - low if high - low > _NOISE * max(abs(high), 1) else 0.0
 
 
 def compare(repository: Repository, markets: Iterable[str] = (), rules: Iterable[str] = ()) -> list[Standing]:
