@@ -15,7 +15,7 @@ from pathlib import Path
 from m3.formats.rdf.terms import PREFIXES
 
 PERIODS = range(57, 61)
-REPEATS = 3
+REPEATS = 5
 
 
 def amount(value: float, unit: str) -> str:

@@ -3,7 +3,6 @@
 from m3.extras import import_extra
 
 import_extra("pyoxigraph", "rdf", "A local market")
-import_extra("jsonschema", "rdf", "A local market")
 
 from m3.research.local_market.outcome import Action, Outcome, PeriodOutcome, Run, Trade  # noqa: E402
 from m3.research.local_market.session import Session  # noqa: E402

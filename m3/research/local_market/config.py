@@ -10,6 +10,7 @@ from typing import Any
 from pyoxigraph import QuerySolutions, Store
 
 from m3.errors import InputError, Problem
+from m3.extras import import_extra
 from m3.formats.rdf.syntax import bare
 from m3.formats.rdf.terms import short
 from m3.formats.text import read_text
@@ -54,10 +55,10 @@ def read_config(path: Path | None) -> Config:
 
 
 def _check_schema(path: Path, given: Any) -> None:
-    from jsonschema import Draft202012Validator  # slow to load, and the built-in rules do not need it
-
+    # Slow to load, and the built-in rules do not need it.
+    validator = import_extra("jsonschema", "rdf", "A configuration").Draft202012Validator
     problems = []
-    for error in Draft202012Validator(json.loads(SCHEMA.read_text("utf-8"))).iter_errors(given):
+    for error in validator(json.loads(SCHEMA.read_text("utf-8"))).iter_errors(given):
         # A URL may hold a password, so it is not repeated.
         is_url = error.json_path in ("$.store.query", "$.store.update")
         cause = "must be an http or https URL" if is_url else error.message[:300]
