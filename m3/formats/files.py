@@ -54,7 +54,8 @@ def write(value: Market | Result, path: PathLike, *, market: Market | None = Non
     if not isinstance(value, Market | Result):
         raise TypeError(f"write takes a Market or a Result and then a path, not {type(value).__name__} first")
     writer = writer_for(type(value), path)
-    writer(value, path, **({"market": market} if "market" in signature(writer).parameters else {}))
+    takes_market = isinstance(value, Result) and "market" in signature(writer).parameters
+    writer(value, path, **({"market": market} if takes_market else {}))
 
 
 def writer_for(kind: type, path: PathLike) -> Callable[..., None]:
