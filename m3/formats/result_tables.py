@@ -34,7 +34,12 @@ def _offers(result: Result, market: Market) -> Offers:
 
 
 def _surplus(result: Result, offers: Offers) -> Floats:
-    return result.offers.payment - offers.sign * offers.price * result.offers.volume
+    return _difference(result.offers.payment, offers.sign * offers.price * result.offers.volume)
+
+
+def _difference(first: Floats, second: Floats) -> Floats:
+    """Without the residue that an offer paid at its own price would show."""
+    return np.where(np.abs(first - second) <= 1e-11 * np.abs(first), 0, first - second)
 
 
 def summary_table(result: Result, market: Market | None) -> Table:
@@ -100,7 +105,9 @@ def entity_table(result: Result, market: Market | None) -> Table:
     totals.update(zip(offers.owner_names, np.array(columns, float).T, strict=True))
     for group in market.groups:
         outcome = result.groups[group.id]
-        totals[group.owner] += [0, 0, outcome.uplift, outcome.payment - group.cost * outcome.on]
+        own = totals[group.owner]
+        own[2] += outcome.uplift
+        own[3] = _difference(own[3], np.array(group.cost * outcome.on - outcome.payment))
     entities = market.index.entities
     rows = ((name, entities[name].name, *totals[name].tolist(), each.payment) for name, each in result.entities.items())
     return _table(header, rows)

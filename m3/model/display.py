@@ -53,8 +53,8 @@ def result_html(result: "Result") -> str:
         "Partial": partial,
         "Rejected": rejected,
     }
-    prices = ([name, c.buy_price, c.sell_price, c.supply, c.demand] for name, c in result.commodities.items())
-    outcomes = ([name, o.status, o.volume, o.payment, o.uplift, o.reason or ""] for name, o in result.offers.items())
+    prices = ((name, c.buy_price, c.sell_price, c.supply, c.demand) for name, c in result.commodities.items())
+    outcomes = ((name, o.status, o.volume, o.payment, o.uplift, o.reason or "") for name, o in result.offers.items())
     return _block(
         title,
         _table(list(figures), [list(figures.values())], 1),

@@ -14,9 +14,10 @@ from m3.clearing.formulation.steps import single_ranges
 from m3.formats.html.chart import Axis, Chart
 from m3.formats.html.figures import same
 from m3.model import Market, Offers, Result
-from m3.model.frozen import Floats, Ints
+from m3.model.frozen import Flags, Floats, Ints
 
 _FEW_STEPS = 24
+_CROWD = 3  # owners
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,10 @@ class Crossing:
 
 
 class Curves:
-    """Keeps prices and volumes by commodity, and no name of an offer or an owner. Those in `priced` have steps."""
+    """Keeps prices and volumes by commodity, and no name of an offer or an owner.
+
+    The `crowded` commodities have priced steps of several owners, so that their own curves single out nobody.
+    """
 
     def __init__(self, market: Market, result: Result) -> None:
         self._outcomes = result.commodities
@@ -64,9 +68,12 @@ class Curves:
         self._price, self._volume = price[order], volume[order]
         self._start = np.searchsorted(key[order], np.arange(2 * len(offers.commodity_names) + 1))
         self._position = {name: at for at, name in enumerate(offers.commodity_names)}
-        self.priced = {offers.commodity_names[at] for at in np.unique(key[np.isfinite(price)] // 2)}
+        priced = share[np.isfinite(price)]
+        pairs = offers.share_commodity[priced] * len(offers.owner_names) + offers.owner[offers.share_offer[priced]]
+        owners = np.bincount(np.unique(pairs) // max(len(offers.owner_names), 1))
+        self.crowded = {offers.commodity_names[at] for at in np.flatnonzero(owners >= _CROWD)}
 
-    def _steps(self, offers: Offers, accepted: Floats, free: np.ndarray, low: Floats) -> tuple[Ints, Floats, Floats]:
+    def _steps(self, offers: Offers, accepted: Floats, free: Flags, low: Floats) -> tuple[Ints, Floats, Floats]:
         """For each share up to two steps: one that takes any price, and one at the offer's own."""
         offer, factor = offers.share_offer, offers.share_factor
         outcomes = [self._outcomes[name] for name in offers.commodity_names]

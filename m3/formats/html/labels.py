@@ -98,6 +98,8 @@ def _offset(time: datetime) -> str:
 
 
 def _span_text(start: datetime, end: datetime) -> str:
+    if not start.hour + start.minute + end.hour + end.minute and (end.date() - start.date()).days == 1:
+        return f"{start:%A}, {_day(start)} {start.year} ({' to '.join(dict.fromkeys(map(_offset, (start, end))))})"
     first = f"{_day(start)} {start.year}, {start:%H:%M}"
     if _offset(start) != _offset(end):
         first += f" {_offset(start)}"

@@ -24,6 +24,7 @@ class Spot(NamedTuple):
     y: int
     style: str
     name: str
+    name_y: int
     price: str
     text: str
 
@@ -83,7 +84,8 @@ class Plan:
             name, price = labels.place(node), prices[node]
             short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
             figure = "" if price is None else money(price)
-            spots.append(Spot(x, y, shades(price), short, figure, f"{name}: {figure or 'no price'}"))
+            name_y = y + (self.radius + 12) * (-1 if y < self.height / 2 - 1 else 1)
+            spots.append(Spot(x, y, shades(price), short, name_y, figure, f"{name}: {figure or 'no price'}"))
         return Drawing(labels.kind(loads[0].kind), self, spots, strokes, loads, shades)
 
     def _stroke(self, load: Load, largest: float, labels: Labels) -> Stroke:
@@ -99,7 +101,7 @@ class Plan:
             arrow = f"translate({x:.0f} {y:.0f}) rotate({math.degrees(angle):.0f}) scale({0.6 + width / 8:.1f})"
         if self.detail == 2:
             side = math.copysign(1, bend or -across[1])
-            label = round(x + 30 * side * across[0]), round(y + 20 * side * across[1]), amount(abs(load.flow))
+            label = round(x + 40 * side * across[0]), round(y + 20 * side * across[1]), amount(abs(load.flow))
         style = "congested" if load.congested else "" if load.flow else "idle"
         width = max(width, 3) if load.congested else width
         return Stroke(f"M{x1} {y1}{by}{x2} {y2}", width, style, described(load, labels), arrow, label)

@@ -72,7 +72,8 @@ class Overview:
         self.traded = max(sum(each.supply for each in basic), sum(each.demand for each in basic)) if one_kind else None
 
     def has_curves(self, commodity: str) -> bool:
-        return self._curves is not None and commodity in self._curves.priced
+        """Whether it can be shown apart from its area."""
+        return self._curves is not None and commodity in self._curves.crowded
 
     def choices(self, time: Time) -> list[tuple[str, str]]:
         """The commodities of a time that have curves of their own, each with a name."""
@@ -95,7 +96,7 @@ class Overview:
             found = [(members, crossing) for members, crossing in crossings if len(crossing.step_prices)]
             if len(found) > _MOST_CURVES:
                 found.sort(key=lambda each: -each[1].volume)
-            if commodity and commodity in curves.priced:
+            if commodity and commodity in curves.crowded:
                 chosen = [self._index.commodities[commodity]]
                 found = [(chosen, curves.crossing([commodity])), *(each for each in found if each[0] != chosen)]
         areas = []

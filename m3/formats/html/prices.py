@@ -114,9 +114,10 @@ def _lines(description: str, times: Sequence[str], rows: Sequence[Row], priced: 
         picks = (("series1", "Highest", max), ("series0", "Median", median), ("series2", "Lowest", min))
         lines = [(style, Row(name, [pick(c) if c else None for c in columns])) for style, name, pick in picks]
         chart.add_band("band", edges, [min(c, default=0) for c in columns], [max(c, default=0) for c in columns])
-    for at, (style, row) in reversed(list(enumerate(lines))):
-        hidden = any(map(same, row.values, rows[0].values)) and len(rows) == 2 and at  # coupled zones share a price
-        chart.add_steps(f"line {style}{' under' if hidden else ''}", edges, row.values)
+    for at, (style, row) in enumerate(lines):
+        # Coupled zones share a price, and one line must not hide another.
+        covers = len(rows) <= _MOST_LINES and any(any(map(same, row.values, each.values)) for each in rows[:at])
+        chart.add_steps(f"line {style}{' over' * covers}", edges, row.values)
     if len(lines) > 1:
         chart.legend = [(style, row.label) for style, row in lines]
     show = money if priced else amount

@@ -56,7 +56,7 @@ def number_in(text: str | None, what: str) -> int | None:
     return int(text) if text else None
 
 
-def page(request: HttpRequest, frame: Frame, template: str, **values: Any) -> HttpResponse:
+def page(request: HttpRequest, frame: Frame, template: str, /, **values: Any) -> HttpResponse:
     root = urlsplit(request.base_url).path
 
     def address(path: str, **query: object) -> str:
@@ -70,8 +70,10 @@ def refuse(refusal: Refusal) -> HttpResponse:
     return _response(refusal.status, "refusal.html", "", heading=HTTPStatus(refusal.status).phrase, text=str(refusal))
 
 
-def _response(status: int, template: str, script: str, **values: Any) -> HttpResponse:
+def _response(status: int, template: str, script: str, /, **values: Any) -> HttpResponse:
     headers = {"Content-Security-Policy": f"{policy(script)}; frame-ancestors 'none'", "Referrer-Policy": "no-referrer"}
+    if status == HTTPStatus.SERVICE_UNAVAILABLE:
+        headers["Refresh"] = "3"
     return HttpResponse(render(_PACKAGE, template, script=script, **values), _HTML, status, headers)
 
 
