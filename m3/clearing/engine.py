@@ -30,7 +30,7 @@ def clear(
     time_limit: float | None = None,
     gap: float | None = None,
     ranges: bool = False,
-    without: Iterable[str] = (),
+    switch_off: Iterable[str] = (),
     executor: Executor | None = None,
 ) -> Result:
     """Clear a market. An infeasible one gives a result with `conflicts`.
@@ -42,7 +42,7 @@ def clear(
         time_limit: seconds after which the best valid result so far is returned, with its bound.
         gap: the relative gap at which to stop. Above 1e-6 the result may be `feasible`, not `optimal`.
         ranges: also give each commodity's lowest and highest supporting price.
-        without: shortcuts to switch off, by name, or `all`. None of them changes the result.
+        switch_off: shortcuts to do without, by name, or `all`. None of them changes the result.
         executor: where to run the many solves of `vcg`, such as a process pool or a Dask client's executor.
 
     Raises:
@@ -51,7 +51,7 @@ def clear(
         SolverError: there is nothing to publish, as when the time ends before any valid allocation is known.
     """
     started = time.time()
-    settings = _settings(solver, time_limit, gap, without)
+    settings = _settings(solver, time_limit, gap, switch_off)
     formulation = _formulate(market, rule, network, merge=settings.uses("merge"))
     if time_limit is not None:
         # Pricing and publishing take a few times as long as formulating did, and may have to load a library.
@@ -88,16 +88,16 @@ def _formulate(market: Market, rule: str, network: str | None, *, merge: bool) -
     return formulation
 
 
-def _settings(solver: str | None, time_limit: float | None, gap: float | None, without: Iterable[str]) -> Settings:
+def _settings(solver: str | None, time_limit: float | None, gap: float | None, switch_off: Iterable[str]) -> Settings:
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}.")
     if gap is not None and not 0 <= gap < math.inf:
         raise InputError(f"the gap must be a share of welfare, such as 1e-5, not {gap}.")
-    names = frozenset([without] if isinstance(without, str) else without)
+    names = frozenset([switch_off] if isinstance(switch_off, str) else switch_off)
     for name in sorted(names - {"all", *SHORTCUTS}):
         raise InputError(f"there is no shortcut {name}. The shortcuts are: {', '.join(SHORTCUTS)}.")
     if solver is not None:
         from m3.clearing.solving.milp import solver_named  # PuLP takes a while to load
 
         solver = solver_named(solver)
-    return Settings(solver=solver, gap=gap, without=frozenset(SHORTCUTS) if "all" in names else names)
+    return Settings(solver=solver, gap=gap, switched_off=frozenset(SHORTCUTS) if "all" in names else names)

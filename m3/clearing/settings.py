@@ -24,12 +24,12 @@ class Settings:
     solver: str | None = None
     deadline: float = math.inf
     gap: float | None = None
-    without: frozenset[str] = frozenset()
+    switched_off: frozenset[str] = frozenset()
     ranges: bool = False
     executor: Executor | None = None
 
     def uses(self, shortcut: str) -> bool:
-        return shortcut not in self.without
+        return shortcut not in self.switched_off
 
     @property
     def seconds_left(self) -> float:

@@ -20,9 +20,7 @@ from m3.cli.terminal import logged_progress
 @options.time_limit
 @options.gap
 @options.ranges
-@click.option(
-    "--without", multiple=True, metavar="SHORTCUT", help="Switch off merge, parts, sort, window, dive, tree or all."
-)
+@click.option("--switch-off", multiple=True, metavar="SHORTCUT", help="merge, parts, sort, window, dive, tree or all.")
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Share the solves of vcg among so many processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Share them among the workers of this Dask scheduler.")
 @options.as_json
@@ -36,7 +34,7 @@ def command(
     time_limit: float | None,
     gap: float | None,
     ranges: bool,
-    without: tuple[str, ...],
+    switch_off: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
     as_json: bool,
@@ -69,7 +67,7 @@ def command(
             time_limit=time_limit,
             gap=gap,
             ranges=ranges,
-            without=without,
+            switch_off=switch_off,
             executor=executor,
         )
         if output is not None:

@@ -30,16 +30,16 @@ def test_two_zones_gives_the_papers_market_its_prices():
 
 @cases_with("welfare")
 @pytest.mark.parametrize(
-    ("rule", "without"), [("marginal", ()), ("marginal", "all"), ("split", ()), ("pay-as-bid", ())]
+    ("rule", "switch_off"), [("marginal", ()), ("marginal", "all"), ("split", ()), ("pay-as-bid", ())]
 )
-def test_each_case_gives_its_greatest_welfare(name, rule, without):
-    assert cleared(name, rule, without=without)[1].welfare == pytest.approx(ANSWERS[name]["welfare"], abs=1e-5)
+def test_each_case_gives_its_greatest_welfare(name, rule, switch_off):
+    assert cleared(name, rule, switch_off=switch_off)[1].welfare == pytest.approx(ANSWERS[name]["welfare"], abs=1e-5)
 
 
 @cases_with("uniformWelfare")
-@pytest.mark.parametrize("without", [(), "all"])
-def test_each_case_gives_its_uniform_welfare(name, without):
-    assert cleared(name, "uniform", without=without)[1].welfare == pytest.approx(
+@pytest.mark.parametrize("switch_off", [(), "all"])
+def test_each_case_gives_its_uniform_welfare(name, switch_off):
+    assert cleared(name, "uniform", switch_off=switch_off)[1].welfare == pytest.approx(
         ANSWERS[name]["uniformWelfare"], abs=1e-5
     )
 

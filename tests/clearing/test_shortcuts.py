@@ -30,7 +30,7 @@ def book(name, seed):
 
 @functools.cache
 def plain(name, seed, rule):
-    return m3.clear(book(name, seed), rule, ranges=True, without="all")
+    return m3.clear(book(name, seed), rule, ranges=True, switch_off="all")
 
 
 def assert_same(result, expected):
@@ -47,9 +47,9 @@ def assert_same(result, expected):
 @pytest.mark.parametrize("name", BOOKS)
 @pytest.mark.parametrize("shortcut", [*SHORTCUTS, "every one"])
 def test_a_shortcut_gives_the_plain_formulations_result(name, shortcut):
-    without = set(SHORTCUTS) - {shortcut} if shortcut in SHORTCUTS else ()
+    switch_off = set(SHORTCUTS) - {shortcut} if shortcut in SHORTCUTS else ()
     for seed, rule in enumerate(["marginal", "uniform", "marginal"]):
-        assert_same(m3.clear(book(name, seed), rule, ranges=True, without=without), plain(name, seed, rule))
+        assert_same(m3.clear(book(name, seed), rule, ranges=True, switch_off=switch_off), plain(name, seed, rule))
 
 
 @pytest.mark.parametrize("name", BOOKS)
@@ -68,4 +68,4 @@ def test_shuffling_the_offers_changes_nothing(name, rule):
 
 def test_an_unknown_shortcut_is_refused_with_the_known_ones():
     with pytest.raises(m3.InputError, match=r"no shortcut windows.*merge, parts"):
-        m3.clear(book("auctions", 0), without=["windows"])
+        m3.clear(book("auctions", 0), switch_off=["windows"])

@@ -36,7 +36,7 @@ def test_a_named_solver_makes_the_choices_and_finds_the_same_prices(solver, rule
         pytest.skip("this PuLP comes without CBC")
     for case in ("groups-01.xml", "dc-04.xml", "balance-05.xml"):
         book = m3.read(CASES / case)
-        result = m3.clear(book, rule, solver=solver, without="dive")
+        result = m3.clear(book, rule, solver=solver, switch_off="dive")
         assert (result.status, result.welfare) == ("optimal", pytest.approx(ANSWERS[case][key]))
         assert result.commodities == m3.clear(book, rule).commodities
     assert name in calls
@@ -84,7 +84,7 @@ def test_a_search_that_stops_with_no_solution_is_an_error_and_no_result():
 def test_a_solver_that_gives_up_leaves_the_search_to_go_on(monkeypatch):
     expected = m3.clear(knapsack())
     monkeypatch.setattr(milp, "solve", lambda *_: milp.Solved(math.inf))
-    assert m3.clear(knapsack(), without="all").welfare == expected.welfare
+    assert m3.clear(knapsack(), switch_off="all").welfare == expected.welfare
 
 
 @pytest.mark.parametrize("options", [{"time_limit": 0}, {"time_limit": math.nan}, {"gap": -1}, {"rule": "unifrom"}])

@@ -125,10 +125,10 @@ def test_volumes_of_a_ten_thousandth_and_ten_million_clear_together(rule):
 
 
 @pytest.mark.parametrize("rule", PRO_RATA)
-@pytest.mark.parametrize("without", [(), "all"])
-def test_a_speck_does_not_trade_with_a_huge_offer_that_is_switched_off(rule, without):
+@pytest.mark.parametrize("switch_off", [(), "all"])
+def test_a_speck_does_not_trade_with_a_huge_offer_that_is_switched_off(rule, switch_off):
     offers = sell("huge", 1e7, 1, minimum=1e6), sell("tiny", 1e-3, 500), buy("speck", 1e-4, 1000)
-    assert volumes(clear(market(*offers), rule, without=without)) == pytest.approx(
+    assert volumes(clear(market(*offers), rule, switch_off=switch_off)) == pytest.approx(
         {"huge": 0, "tiny": 1e-4, "speck": 1e-4}
     )
 
