@@ -52,7 +52,10 @@ def command(
         market, violations = m3.read(*files), []
         if stated:
             result = m3.read_result(stated)
-            violations = [str(each) for each in m3.verify(market, result).violations]
+            found = m3.verify(market, result).violations
+            if unusable := [m3.Problem(str(each), file=str(stated)) for each in found if each.check == "numbers"]:
+                raise m3.InputError(unusable)
+            violations = list(map(str, found))
         else:
             result = m3.clear(market, rule, network=network, solver=solver, time_limit=time_limit, gap=gap)
         write_report(result, output, market, violations)

@@ -93,7 +93,7 @@ def group_table(result: Result, market: Market | None) -> Table:
 def entity_table(result: Result, market: Market | None) -> Table:
     """An entity's `surplus` is its payment beyond its own prices and grouping costs: its part of the welfare."""
     header = "entity name sold bought uplift surplus payment"
-    if not market:
+    if not market or result.status == "infeasible":
         return _table(header, ((name, *[None] * 5, each.payment) for name, each in result.entities.items()))
     offers = _offers(result, market)
     delivered = offers.share_factor * result.offers.volume[offers.share_offer]

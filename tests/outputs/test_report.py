@@ -173,6 +173,8 @@ def test_the_command_reports_on_a_result_and_warns_if_it_is_wrong(run, tmp_path)
     m3.write(m3.clear(given).replace(welfare=1), stated)
     assert run("report", TWO_ZONES, "--result", stated, "-o", page).exit_code == 1
     assert "fails verification" in words(parsed(page.read_bytes()))
+    stated.write_text(stated.read_text().replace('sellPrice="100"', 'sellPrice="INF"'))
+    assert run("report", TWO_ZONES, "--result", stated, "-o", page).exit_code == 2
 
 
 def test_an_infeasible_market_is_reported_with_its_conflict(run, tmp_path):

@@ -71,6 +71,12 @@ def test_a_groups_cost_and_uplift_count_for_its_owner():
     assert entities.rows == [("p", None, 6, 0, 20, 0, 50), ("b-owner", None, 0, 6, 0, 150, -30)]
 
 
+def test_an_infeasible_result_has_only_its_summary_and_conflicts():
+    offers = sell("s", 1, 1, by="p"), buy("must", 5, 9, minimum=5, mandatory=True)
+    given = market(*offers, groups=[group("g", ["s"], by="p")])
+    assert [name for name, table in m3.tables(m3.clear(given), given).items() if table.rows] == ["summary", "conflicts"]
+
+
 def test_a_result_with_other_prefixes_is_read_in_the_markets(tmp_path):
     given = m3.read(TWO_ZONES)
     m3.write(m3.clear(given), tmp_path / "result.xml")

@@ -86,7 +86,7 @@ def histories(all_loads: Sequence[Load], labels: Labels) -> list[ArcHistory]:
 
 def flow_chart(history: ArcHistory, labels: Labels) -> Chart:
     own = history.loads
-    times, flows = [labels.times[load.time] for load in own], [load.flow for load in own]
+    times, flows = [labels.times.get(load.time, "") for load in own], [load.flow for load in own]
     limits = [[load.capacity for load in own], [-load.reverse_capacity for load in own]]
     near = [limit for side in limits for limit in side if abs(limit) <= 3 * max(map(abs, flows))]
     chart = Chart(f"Flow on {labels.place(own[0].arc.id)}", Axis.of_periods(times), Axis.around([0, *flows, *near]))

@@ -59,8 +59,8 @@ class Plan:
         self.detail = (len(nodes) <= _NAMED_UP_TO) + (len(nodes) <= _ARROWS_UP_TO)
         self.radius = (3 if len(nodes) > 300 else 6, 11, 29)[self.detail]
         self.width, tallest = (1000, 600) if self.detail < 2 else (380, 230) if len(nodes) < 4 else (520, 330)
-        points = positions(len(nodes), [(number[arc.predecessor], number[arc.successor]) for arc in arcs])
-        points -= points.min(axis=0)
+        points = positions(len(nodes), tuple((number[arc.predecessor], number[arc.successor]) for arc in arcs))
+        points = points - points.min(axis=0)
         size, margin = np.ptp(points, axis=0), self.radius + (4, 40, 30)[self.detail]
         across = (self.width - 2 * margin) / size[0]
         down = min(1.5 * across, (tallest - 2 * margin) / max(size[1], 1e-9)) if size[1] > 0.3 else 0

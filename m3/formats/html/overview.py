@@ -60,7 +60,8 @@ class Overview:
         self._layers: dict[Time, dict[tuple[int, str], list[Load]]] = defaultdict(dict)
         for load in all_loads:
             self._layers[load.time].setdefault((id(self._index.network_of[load.arc.id]), load.kind), []).append(load)
-        self._plans: dict[int, Plan | None] = {}
+        flowing = {network for layers in self._layers.values() for network, _ in layers}
+        self._plans = {id(n): Plan(n.arcs) for n in market.networks if id(n) in flowing and len(n.nodes) <= MOST_NODES}
         self.arcs = histories(all_loads, labels)
         lasting = [each for each in self.arcs if len(each.loads) > 1]
         self.flow_charts = [(each, flow_chart(each, labels)) for each in lasting[:_MOST_FLOW_CHARTS]]
@@ -139,10 +140,7 @@ class Overview:
 
     def _drawing(self, network: int, layer: Sequence[Load]) -> Drawing | None:
         kind, time = layer[0].kind, layer[0].time
-        if network not in self._plans:
-            whole = self._index.network_of[layer[0].arc.id]
-            self._plans[network] = Plan(whole.arcs) if len(whole.nodes) <= MOST_NODES else None
-        if not (plan := self._plans[network]):
+        if not (plan := self._plans.get(network)):
             return None
         prices = {node: self._prices.get((kind, time, node)) for node in plan.at}
         return plan.draw(layer, prices, Shades.of(prices.values()), self.labels)

@@ -4,7 +4,7 @@ Stress majorisation (Gansner, Koren and North, 2004): distances on the page foll
 networkx's Kamada–Kawai layout minimises the same, but takes too long for a page once there are a thousand nodes.
 """
 
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -15,7 +15,8 @@ from m3.model.frozen import Floats
 _PIVOTS = 50
 
 
-def positions(count: int, arcs: Sequence[tuple[int, int]]) -> Floats:
+@lru_cache(maxsize=8)  # an operator's network is the same in every round
+def positions(count: int, arcs: tuple[tuple[int, int], ...]) -> Floats:
     """A point for each node, about 1 from its neighbours and with the longer side lying flat. Always the same."""
     starts, ends = np.array(arcs).T
     graph = coo_array((np.ones(len(arcs)), (starts, ends)), (count, count)).tocsr()
