@@ -45,8 +45,8 @@ markups = [0, 0.1, 0.2, 0.3, 0.4]
 """
 
 
-def measure(folder: Path, days: int) -> tuple[float, float]:
-    """Seconds, and the process's peak in megabytes."""
+def measure(folder: Path, days: int) -> tuple[float, float, float]:
+    """Seconds by the clock and on the processor, and the process's peak in megabytes."""
     command = [sys.executable, "-m", "m3", "simulate", "scenario.toml", "--days", str(days), "-o", "tables"]
     start = time.perf_counter()
     process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
@@ -55,7 +55,7 @@ def measure(folder: Path, days: int) -> tuple[float, float]:
     rows = len((folder / "tables" / "profits.csv").read_text().splitlines()) - 1 if not process.returncode else 0
     if rows != 82 * days:
         sys.exit(f"The run of {days} days failed.")
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def main() -> None:
@@ -63,10 +63,10 @@ def main() -> None:
     parser.add_argument("days", nargs="*", type=int, default=[30, 365, 1095])
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "scenario.toml").write_text(SCENARIO)
-        print(f"{'Days':>6}{'Seconds':>10}{'Peak MB':>10}")
+        print(f"{'Days':>6}{'Seconds':>10}{'CPU':>10}{'Peak MB':>10}")
         for days in parser.parse_args().days:
-            seconds, peak = measure(Path(folder), days)
-            print(f"{days:6}{seconds:10.1f}{peak:10.0f}")
+            seconds, busy, peak = measure(Path(folder), days)
+            print(f"{days:6}{seconds:10.1f}{busy:10.1f}{peak:10.0f}")
 
 
 if __name__ == "__main__":

@@ -91,13 +91,15 @@ def command(
             tables=False,
             progress=advance,
         )
-    _print_incidents(report)
-    if as_json:
-        click.echo(json.dumps(report.summary.records(), indent=2))
-    else:
-        _print(report)
-    if plot:
-        save_figure(report.plot(), plot)
+    try:
+        if plot:
+            save_figure(report.plot(), plot)
+    finally:  # a plot that cannot be written must not cost the figures of a long run
+        _print_incidents(report)
+        if as_json:
+            click.echo(json.dumps(report.summary.records(), indent=2))
+        else:
+            _print(report)
 
 
 def _scenario(paths: Sequence[Path], dates: Sequence[datetime.date]) -> "Scenario":
@@ -116,6 +118,8 @@ def _with_variants(scenario: "Scenario", rules: Sequence[str], without: Sequence
     for rule in (None, *others):
         for names in ("", *dict.fromkeys(without)):
             if name := " ".join(filter(None, (rule, names and f"without {names}"))):
+                if name in (each.name for each in scenario.variants):
+                    name += " (command line)"
                 absent = filter(None, map(str.strip, names.split(",")))
                 scenario = scenario.with_variant(name, rule=rule, without=absent)
     return scenario

@@ -20,6 +20,7 @@ KeyPath = tuple[str | int, ...]
 _PART = r"""[\w-]+|"[^"]*"|'[^']*'"""
 _DOTTED = rf"(?:{_PART})(?:\s*\.\s*(?:{_PART}))*"
 _HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 
 
@@ -135,7 +136,7 @@ class Section:
         return () if self._get(key, None, fits, wanted) is None else tuple(map(float, listed))
 
     def text(self, key: str, default: str = "") -> str:
-        return str(self._get(key, default, _is_text(self.values.get(key)), "text in quotes")).strip()
+        return str(self._get(key, default, _is_text(self.values.get(key)), "one line of text in quotes")).strip()
 
     def texts(self, key: str) -> tuple[str, ...]:
         """A text or a list of them."""
@@ -182,9 +183,13 @@ def _within(value: Any, low: float, high: float) -> bool:
 
 
 def _is_text(value: Any) -> bool:
-    return isinstance(value, str) and bool(value.strip()) and value.isprintable()
+    return isinstance(value, str) and bool(value.strip()) and not _CONTROL.search(value)
 
 
 def _shown(value: Any) -> str:
-    text = "a table" if isinstance(value, dict) else json.dumps(value, default=str)
+    text = (
+        "a table"
+        if isinstance(value, dict)
+        else json.dumps(value, default=str, ensure_ascii=not str(value).isprintable())
+    )
     return text if len(text) <= 40 else text[:40] + "…"

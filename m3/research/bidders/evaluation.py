@@ -64,6 +64,8 @@ def evaluate_all(
         raise InputError(f"No day up to {until} has both bids and the previous day's prices, so nothing can be learnt.")
     if blind:
         warnings.warn(f"Nothing is learnt from {some(blind)}: the files lack the previous day's prices.", M3Warning, 2)
+    involved = [*known, *days, *filter(None, map(history.before, days))]
+    sellers = [bidder for bidder in sellers if any(bidder in day.bids for day in involved)]
     rows: list[Row] = []
     for done, bidder in enumerate(sellers):
         if progress:

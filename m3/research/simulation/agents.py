@@ -41,6 +41,10 @@ class Agent:
         self._usual = self._expected = self._real = Bid()
         self._hours: tuple[int, ...] | None = None
 
+    @property
+    def owns_something(self) -> bool:
+        return bool(self.participant.supply.prices or self.participant.demand.prices or self.members)
+
     def begin(self, day: TradingDay) -> None:
         """Draw the day's capacity and demand. Members begin before their aggregator."""
         own, count = self.participant, len(day.hours)
@@ -53,7 +57,7 @@ class Agent:
                 self._usual, self._hours = _usual_steps(own, day), day.hours
             self._expected = self._disturbed(self._usual, own.noise, 1)
             self._real = self._disturbed(self._expected, own.forecast_error, count)
-        if len(self._usual.period):
+        if self.owns_something:
             self.forecast = Curve(self._expected, count, self._scenario.imbalance)
             known = self._real is self._expected
             self.actual = self.forecast if known else Curve(self._real, count, self._scenario.imbalance)
@@ -72,6 +76,10 @@ class Agent:
     def truth(self, stage: Stage, position: Floats) -> Bid:
         curve, own = self.curve(stage), self.participant
         bid = curve.bid(position) if curve else Bid()
+        if curve and stage.asymmetric:
+            steps = self._steps(stage)
+            supply = Curve(steps.only(steps.volume > 0), len(position), self._scenario.imbalance)
+            bid = supply.bid(position - curve.lowest - _uncovered(curve, position))
         if not stage.takes_conditions or not (own.fixed_cost or own.minimum_income or own.ramp is not None):
             return bid
         conditions: list[Condition] = []
@@ -83,9 +91,21 @@ class Agent:
             conditions.append(MinimumIncome(own.minimum_income))
         return replace(bid, conditions=tuple(conditions), cost=0.0 if running else own.fixed_cost)
 
+    def _steps(self, stage: Stage) -> Bid:
+        return self._real if stage.kind == "intraday" else self._expected
+
+    def firm_demand(self, stage: Stage, position: Floats) -> Bid:
+        """What an asymmetric pool buys for it: the demand that neither its position nor its own supply covers."""
+        curve = self.curve(stage)
+        if curve is None or not stage.asymmetric:
+            return Bid()
+        demand = (steps := self._steps(stage)).only(steps.volume < 0)
+        share = _uncovered(curve, position)[demand.period] / -curve.lowest[demand.period]
+        return Bid(demand.period, demand.volume * share, demand.price)
+
     def forward_truth(self, stage: Stage, periods: int, days: int, expected: float | None) -> Bid:
         """Its share of what it has in every period. Nobody trades much worse than the price that is expected."""
-        if not self.participant.forward or not len(self._usual.period):
+        if not self.participant.forward or not self.owns_something:
             return Bid()
         volume = self._usual.volume.reshape(-1, periods)
         least = np.sign(volume.sum(axis=1)) * np.abs(volume).min(axis=1) * self.participant.forward * periods * days
@@ -114,6 +134,10 @@ class Agent:
         energy, worth = np.abs(positions).sum(axis=1), positions @ np.nan_to_num(prices)
         weight = energy if energy.any() else np.ones(len(energy))
         return positions, worth + (payment - worth.sum()) * weight / weight.sum() - self.participant.fee * energy
+
+
+def _uncovered(curve: Curve, position: Floats) -> Floats:
+    return np.clip(position - curve.lowest - curve.highest, 0, -curve.lowest)
 
 
 def _usual_steps(participant: Participant, day: TradingDay) -> Bid:
@@ -154,7 +178,7 @@ def place(agents: Sequence[Agent], scenario: Scenario, day: TradingDay) -> None:
         else:
             own = node or next((slot.zone for slot in slots if slot), None)
             agent.zone = own or (agent.members[0].zone if agent.members else agent.zone) or next(iter(zones), "")
-        if agent.zone not in zones:
+        if agent.zone not in (zones if agent.owns_something else day.timetable.commodities):
             wanted = f"no zone {agent.zone!r} with a commodity in every period.{did_you_mean(agent.zone, zones)}"
             raise InputError(f"The agent {agent.name} cannot trade on {day.date}: the market has {wanted}")
         if any(member.zone != agent.zone for member in agent.members):

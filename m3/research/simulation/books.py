@@ -9,6 +9,7 @@ from m3.formats.tables import Cell, Row
 from m3.model.frozen import Floats
 from m3.model.names import local_name
 from m3.research.simulation.days import TradingDay
+from m3.research.simulation.order_book import LAST_RESORT
 from m3.research.simulation.trades import Trades
 from m3.research.timetable import Slot
 
@@ -62,8 +63,12 @@ class Books:
     def record_volumes(self, stage: str, trades: Trades, *, idle_too: bool = True) -> None:
         for owner, payment in trades.payment.items():
             sold, bought = trades.sold.get(owner, 0.0), trades.bought.get(owner, 0.0)
-            if sold or bought or payment or (idle_too and not owner.startswith("sim:")):
+            if sold or bought or payment or (idle_too and owner != LAST_RESORT):
                 self.add("volumes", stage, self.name(owner), sold, bought, payment, trades.asked.get(owner))
+            if owner == LAST_RESORT and (sold or bought):
+                self.add(
+                    "incidents", stage, self.name(owner), f"supplied {sold:g} and took {bought:g} that no agent would"
+                )
 
     def record(self, stage: str, trades: Trades, slots: Mapping[str, Slot], timed: bool) -> None:
         """A commodity that has no zone and period stands under its own name."""

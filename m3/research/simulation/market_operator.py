@@ -7,12 +7,11 @@ import numpy as np
 
 from m3.errors import InputError, M3Error, Problem
 from m3.model import Market
-from m3.model.frozen import Floats
 from m3.research.simulation.agents import Agent
 from m3.research.simulation.asking import ask
 from m3.research.simulation.books import Books
 from m3.research.simulation.curves import Curve
-from m3.research.simulation.order_book import LAST_RESORT, OrderBook
+from m3.research.simulation.order_book import OrderBook
 from m3.research.simulation.protocol import Bid, Call, Outcome, Proposal
 from m3.research.simulation.scenario import Scenario, Stage
 from m3.research.simulation.trades import Trades
@@ -42,14 +41,14 @@ class MarketOperator:
         if recorded:
             book.add_recorded(recorded)
         bidders = self._collect(stage, calls, book, books)
+        if len(bidders) < len(calls):
+            book.cover_programmes(list(slots))
         following = self._following(stage, books.day.number)
         market, result, incidents = cleared_or_explained(self._venue, book.market(), stage, following, books)
         for owner, incident in incidents:
             books.add("incidents", stage.name, books.name(owner), incident)
         trades = Trades(market, result, slots, 1 if stage.kind == "forward" else books.periods, book.true_prices)
         books.record(stage.name, trades, slots, timed=stage.kind != "forward")
-        if lacking := trades.sold.get(LAST_RESORT):
-            books.add("incidents", stage.name, books.name(LAST_RESORT), f"supplied {lacking:g} that no seller would")
         lessons = {a: partial(a.strategy.learn, self._outcome(a, stage, calls[a], trades)) for a in bidders}
         for agent, failure in ask(lessons, self._scenario.deadline)[1].items():
             books.add("incidents", stage.name, agent.name, f"while learning, it {failure}")
@@ -59,8 +58,9 @@ class MarketOperator:
         questions = {agent: partial(agent.strategy.bid, call) for agent, call in calls.items()}
         answers, failures = ask(questions, self._scenario.deadline)
         for agent, answer in answers.items():
+            firm = agent.firm_demand(stage, calls[agent].position)
             try:
-                book.add(calls[agent], answer, _needed(agent, stage, calls[agent]))
+                book.add(calls[agent], answer, firm, agent.participant.role == "buyer")
             except InputError as error:
                 failures[agent] = f"was refused: {error.problems[0]}"
             except (TypeError, ValueError, AttributeError) as error:
@@ -86,13 +86,6 @@ class MarketOperator:
         elif curve := agent.curve(stage):
             cost = agent.delivery(curve, call.position + delivered).cost - agent.delivery(curve, call.position).cost
         return Outcome(call, trades.prices[zone], delivered.copy(), payment, payment - cost)
-
-
-def _needed(agent: Agent, stage: Stage, call: Call) -> Floats:
-    curve = agent.curve(stage)
-    if not stage.asymmetric or curve is None:
-        return np.full(len(call.position), np.inf if agent.participant.role == "buyer" else 0.0)
-    return np.maximum(call.position - curve.lowest - curve.highest, 0) * (curve.lowest < 0)
 
 
 def cleared_or_explained(venue: Venue, market: Market, stage: Stage, following: Stage, books: Books) -> Cleared:

@@ -25,13 +25,12 @@ def plot_report(report: Report) -> "Figure":
     axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
     profits, height = report.daily_profits(_MOST_AGENTS), 0.8 / len(report.variants)
     for number, (name, averages) in enumerate(report.variants.items()):
-        colour = f"C{number}"
-        _line(axes["period"], averages.price_by_period, colour, "Period", literal(name))
+        _line(axes["period"], averages.price_by_period, number, "Period", literal(name))
         for measure in _DAILY if several else ():
-            _line(axes[measure], averages.by_day[measure], colour, "Day")
+            _line(axes[measure], averages.by_day[measure], number, "Day")
             axes[measure].set_title(_DAILY[measure])
         widths = np.array([row[number + 1] for row in profits], float)
-        axes["profit"].barh(np.arange(len(profits)) + (number + 0.5) * height - 0.4, widths, height, color=colour)
+        axes["profit"].barh(np.arange(len(profits)) + (number + 0.5) * height - 0.4, widths, height, color=f"C{number}")
     axes["period"].set_title("Mean price by period")
     axes["period"].legend(frameon=False)
     axes["profit"].set_title("Profit per day")
@@ -40,10 +39,11 @@ def plot_report(report: Report) -> "Figure":
     return figure
 
 
-def _line(axes: "Axes", means: Mapping[int, Mean], colour: str, unit: str, label: str | None = None) -> None:
+def _line(axes: "Axes", means: Mapping[int, Mean], number: int, unit: str, label: str | None = None) -> None:
     at = sorted(means)
     values = np.array([means[each].value for each in at], float)
-    axes.plot(at, values, color=colour, label=label, marker="." if len(at) <= 48 else None, linewidth=1.2)
+    dashes = ("-", "--", "-.", ":")[number % 4]  # so that a line does not hide an equal one
+    axes.plot(at, values, color=f"C{number}", linestyle=dashes, label=label, marker="o" if len(at) == 1 else None)
     axes.locator_params(axis="x", integer=True)
     axes.set_xlabel(unit)
     axes.grid(alpha=0.3)

@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from m3.model import Commodity, Condition, Group, Offers
-from m3.model.frozen import Floats, Ints
+from m3.model.frozen import Flags, Floats, Ints
 
 StageKind = Literal["forward", "day-ahead", "intraday"]
 
@@ -29,6 +29,10 @@ class Bid:
     def priced(self, price: Floats) -> "Bid":
         """The same steps at other prices."""
         return Bid(self.period, self.volume, price, self.conditions, self.cost)
+
+    def only(self, chosen: Flags) -> "Bid":
+        """The steps where this mask is true."""
+        return Bid(self.period[chosen], self.volume[chosen], self.price[chosen], self.conditions, self.cost)
 
     def marked_up(self, share: float) -> "Bid":
         """Sales dearer and purchases cheaper by this share of their price."""
@@ -58,7 +62,7 @@ class Call:
     Attributes:
         agent: the identifier under which it offers.
         day: counts from 0.
-        commodities: those of its zone, by period; in a forward stage, the one product.
+        commodities: those of its zone, by period (empty where there is none); in a forward stage, the one product.
         hours: each period's hour by the clock, from 1 in steps of `minutes`.
         truth: what it would bid at true cost and value, given its position.
         position: what it has sold for these periods so far, less what it has bought.

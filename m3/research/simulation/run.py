@@ -139,7 +139,7 @@ class Run:
     def _hold_pools(self, books: Books) -> dict[str, Floats]:
         """Each pool starts from the programmes of all that went before. Gives the first one's prices."""
         day, pools = books.day, [stage for stage in self._scenario.stages if stage.kind != "forward"]
-        commodities = {zone: tuple(map(str, names)) for zone, names in day.timetable.commodities.items()}
+        commodities = {zone: tuple(name or "" for name in names) for zone, names in day.timetable.commodities.items()}
         unknown = column(np.full(books.periods, np.nan), float)
         previous = {
             zone: column(self._yesterday.prices_at(zone, day.hours), float) if self._yesterday else unknown
@@ -195,6 +195,6 @@ def _programmes(books: Books, commodities: dict[str, tuple[str, ...]]) -> Iterat
         (owner, commodity, energy)
         for (owner, zone), position in books.positions.items()
         for commodity, energy in zip(commodities[zone], position.tolist(), strict=True)
-        if energy
+        if energy and commodity
     )
     return (Programme(f"sim:_agreed.d{books.day.number + 1}.{n}", *each) for n, each in enumerate(entries, 1))

@@ -11,7 +11,7 @@ from m3.research.simulation.agents import Agent
 from m3.research.simulation.books import Books
 from m3.research.simulation.days import energy_at, identifiers, network_of, zone_ids
 from m3.research.simulation.market_operator import cleared_or_explained
-from m3.research.simulation.order_book import LAST_RESORT, Steps
+from m3.research.simulation.order_book import LAST_RESORT, Steps, last_resort
 from m3.research.simulation.protocol import Bid
 from m3.research.simulation.scenario import Grid, Stage
 from m3.research.simulation.trades import Trades
@@ -52,8 +52,9 @@ class SystemOperator:
             if unit.actual:
                 bid = unit.actual.bid(books.position(unit.id, unit.zone))
                 steps.add(unit.id, at_node[unit.participant.node or ""], self._at_cost(bid, np.nan_to_num(prices)))
-        for commodities in at_node.values():
-            steps.add(LAST_RESORT, commodities, self._last_resort(books))
+        size = sum(map(np.abs, books.positions.values()), np.ones(books.periods))
+        for commodities in at_node.values():  # dearer than any agent, for positions that cannot be redispatched
+            steps.add(LAST_RESORT, commodities, last_resort(size, self._max_price + 2 * self._grid.premium))
         market = market.replace(programmes=programmes, offers=steps.offers())
         result = cleared_or_explained(self._venue, market, REDISPATCH, REDISPATCH, books).result
         trades = Trades(market, result, timetable.slots, books.periods, {})
@@ -66,13 +67,6 @@ class SystemOperator:
             np.where(bid.volume > 0, np.maximum(bid.price, price) + premium, np.minimum(bid.price, price) - premium)
         )
 
-    def _last_resort(self, books: Books) -> Bid:
-        """Shedding and spilling, dearer than any agent, for the positions of those that cannot be redispatched."""
-        size = np.ceil(sum(map(np.abs, books.positions.values()), np.ones(books.periods)))
-        volume = np.concatenate([size, -size])
-        price = np.sign(volume) * (self._max_price + 2 * self._grid.premium)
-        return Bid(np.tile(np.arange(books.periods), 2), volume, price)
-
     def _enter(self, trades: Trades, timetable: Timetable, books: Books) -> None:
         zones = zone_ids(self._grid)
         zone_at = {local_name(id): local_name(zones[self._grid.zone_of[node]]) for node, id in self._nodes.items()}
@@ -81,8 +75,6 @@ class SystemOperator:
                 books.deliver(owner, zone_at[node], energy)
         books.settle(trades)
         books.record_volumes(REDISPATCH.name, trades, idle_too=False)
-        if moved := trades.sold[LAST_RESORT] + trades.bought[LAST_RESORT]:
-            books.add("incidents", REDISPATCH.name, books.name(LAST_RESORT), f"moved {moved:g} that no agent could")
         lines = {arc.id: line for arc, line in zip(self._network.arcs, self._grid.lines, strict=True)}
         numbers = {period.id: number for number, period in enumerate(timetable.periods, 1)}
         for flow in trades.result.flows:
