@@ -203,6 +203,7 @@ atexit.register(_SharedWorker.worker.close)
 @pytest.fixture
 def serve(tmp_path, monkeypatch):
     monkeypatch.setattr("m3.operator.rounds.clearer.Worker", _SharedWorker)
+    monkeypatch.setattr("m3.operator.accounts._COST", (2**4, 8, 1))  # `spawn` and `running` hash at the real cost
     with ExitStack() as stack:
         yield lambda market, database=None, **options: stack.enter_context(
             running(market, database or tmp_path / f"operator-{next(_IDS)}.sqlite", **options)

@@ -1,9 +1,11 @@
 """`m3 serve`"""
 
+import gc
 import logging
 import os
 import signal
 import threading
+import warnings
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ from typing import Any
 import click
 
 from m3.cli import options
-from m3.errors import InputError, did_you_mean
+from m3.errors import InputError, M3Warning, did_you_mean
 from m3.operator.settings import Limits, Settings, Stage
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -80,6 +82,7 @@ def command(
     log = _logger()
     database = database or f"{files[0].name.removesuffix('.gz').removesuffix('.xml')}.sqlite"
     with Server(read_files(files) if files else None, database, settings, deployment) as server:
+        gc.freeze()  # the libraries stay for good, and walking through them would stall a request now and then
         stop = threading.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stop.set())
@@ -93,7 +96,10 @@ def command(
 def _stage(text: str, rule: str, trigger: str) -> Stage:
     name, _, rest = text.partition(":")
     own_rule, _, own_trigger = rest.partition(":")
-    return Stage(name, own_rule or rule, own_trigger or trigger)
+    stage = Stage(name, own_rule or rule, own_trigger or trigger)
+    if stage.trigger == "arrival" and (own_rule not in ("", stage.rule) or (not rest and rule != Stage.rule)):
+        warnings.warn(f"stage {name} trades on arrival, so its rule has no effect.", M3Warning, stacklevel=1)
+    return stage
 
 
 def _limits(given: tuple[str, ...]) -> Limits:

@@ -29,11 +29,11 @@ def is_account_name(name: str) -> bool:
     return re.fullmatch(r"[^\W_][\w.@+-]{0,63}", name) is not None and not name.endswith(".")
 
 
-def hash_password(password: str, salt: bytes | None = None, cost: tuple[int, ...] = _COST) -> str:
+def hash_password(password: str, salt: bytes | None = None, cost: tuple[int, ...] = ()) -> str:
     salt = salt or secrets.token_bytes(16)
-    n, r, p = cost
+    n, r, p = cost or _COST
     with _HASHING:
-        key = hashlib.scrypt(password.encode(), salt=salt, n=n, r=r, p=p, maxmem=256 * n * r, dklen=32)
+        key = hashlib.scrypt(password.encode(), salt=salt, n=n, r=r, p=p, maxmem=256 * (n + p) * r, dklen=32)
     return f"scrypt${n}${r}${p}${salt.hex()}${key.hex()}"
 
 
@@ -100,7 +100,7 @@ class Accounts:
 
     def _proof(self, credentials: Credentials, account: Account) -> bytes:
         """Lets a password that has passed scrypt once pass at no cost, until it is changed."""
-        return hmac.digest(self._key, f"{account.password_hash} {credentials.password}".encode(), "sha256")
+        return hashlib.blake2b(f"{account.password_hash} {credentials.password}".encode(), key=self._key).digest()
 
     def count_request(self, account: Account | None, address: str) -> None:
         if not self._requests.take(account.name if account else (address,)):

@@ -58,7 +58,7 @@ class Server:
     """Answers from the moment it is made until `close`. `market` may be `None` if the database has one."""
 
     def __init__(self, market: Market | None, database: str, settings: Settings, deployment: Deployment) -> None:
-        startup.check(market, settings)
+        startup.check(market, settings, database)
         _warn(market, settings, deployment)
         public_url = deployment.public_url and deployment.public_url.rstrip("/")
         with ExitStack() as parts, ExitStack() as port:

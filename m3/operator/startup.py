@@ -26,6 +26,7 @@ from m3.operator.rounds import history, lifecycle
 from m3.operator.settings import CONTINUOUS, Settings
 from m3.operator.store import post, results, static, tables
 from m3.operator.store.catalogue import OPERATOR, Account
+from m3.operator.store.database import is_missing_file
 from m3.operator.store.store import Store
 from m3.operator.store.transaction import Transaction
 
@@ -50,7 +51,7 @@ def _declared(path: Path) -> dict[str, str]:
     return {prefix: uri for prefix, uri in found.items() if prefix and uri and uri != XSI_NAMESPACE}
 
 
-def check(market: Market | None, settings: Settings) -> None:
+def check(market: Market | None, settings: Settings, database: str) -> None:
     """Refuse what can be refused before a database is made."""
     for stage in settings.stages:
         if stage.rule != CONTINUOUS:
@@ -58,7 +59,10 @@ def check(market: Market | None, settings: Settings) -> None:
     if market is not None:
         validate(market)
         static_part = market.replace(offers=(), groups=())
-        if problems := admission.problems_of(static_part, (stage.rule for stage in settings.stages), settings):
+        problems = admission.problems_of(static_part, (stage.rule for stage in settings.stages), settings)
+        if not problems and is_missing_file(database):
+            problems = admission.problems_of(market, [settings.stages[0].rule], settings)
+        if problems:
             raise InputError(problems)
 
 

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import requests
 import zeep
@@ -187,13 +188,16 @@ def test_a_real_day_goes_in_through_zeep_and_its_prices_come_out(serve):
     agent = client_of(running, "agent", "secret").service
     units = [{"id": each.id, "dref": each.kind, "name": each.name} for each in day.entities]
     assert agent.Register(envelope={"id": "1"}, MarketEntity=units).envelope.status == "ok"
-    reply = agent.SubmitOffer(
-        envelope={"id": "2", "sender": units[0]["id"], "recipient": day.operator},
-        Commodity=[limit_as_zeep(each) for each in day.commodities if each.virtual],
-        Offer=[as_zeep(each) for each in day.offers],
-        GroupingOffer=[group_as_zeep(each) for each in day.groups],
-    )
-    assert reply.envelope.status == "ok", reply.envelope.error[:3]
+    # zeep's time grows faster than a request's size, so the day goes in by the thousand, and the groups last.
+    grouped = np.isin(day.offers.ids, [name for group in day.groups for name in group.offers])
+    free = day.offers.take(~grouped)
+    batches = [{"Offer": map(as_zeep, free[start : start + 1000])} for start in range(0, len(free), 1000)]
+    limits = [limit_as_zeep(each) for each in day.commodities if each.virtual]
+    members, groups = map(as_zeep, day.offers.take(grouped)), map(group_as_zeep, day.groups)
+    for number, batch in enumerate([*batches, {"Commodity": limits, "Offer": members, "GroupingOffer": groups}]):
+        envelope = {"id": f"offers {number}", "sender": units[0]["id"], "recipient": day.operator}
+        reply = agent.SubmitOffer(envelope=envelope, **{name: list(items) for name, items in batch.items()})
+        assert reply.envelope.status == "ok", reply.envelope.error[:3]
     round = client_of(running, "operator", PASSWORD).service.Clear(envelope={"id": "1"}).Round
     assert (round.status, round.welfare) == ("optimal", pytest.approx(220_363_908.16, abs=0.01))
     prices = {each.commodity: each.sellPrice for each in agent.GetPrices(envelope={"id": "3"}).Price}

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -58,40 +57,61 @@ def check_offers(call: Call, rule: str, offers: Offers, groups: Sequence[Group],
     """Validate a request against the catalogue alone: the size of the book does not matter."""
     catalogue, stored = call.catalogue, call.catalogue.market
     owners = sorted({*offers.owner_names, *(group.owner for group in groups)})
-    known = all(owner in catalogue.owners for owner in owners)
-    involved = [Entity(name, aggregates=tuple(below)) for name, below in catalogue.above(owners).items()]
-    content: dict[str, Any] = {
-        "offers": offers,
-        "groups": groups,
-        "entities": involved if known else stored.entities,
-        "namespaces": {**stored.namespaces, **call.namespaces},
-    }
-    members = {child for each in involved for child in each.aggregates}.intersection(owners)
+    known, hierarchy = all(owner in catalogue.owners for owner in owners), catalogue.above(owners)
+    members = {child for children in hierarchy.values() for child in children}.intersection(owners)
     uses = {(rule, "commodity", name) for name in offers.commodity_names} | {(rule, "owner", name) for name in members}
-    steps = known and not groups and not brought and _are_steps(offers)
+    steps = known and not groups and not brought and _are_sound_steps(offers, stored)
+    if steps and (rule, "tried", "") not in catalogue.admitted:
+        _admit_commodities(call, rule)
     if steps and uses <= catalogue.admitted:
-        bare = [Commodity(name) for name in offers.commodity_names]
-        market = Market(commodities=bare, min_price=stored.min_price, max_price=stored.max_price, **content)
-        call.problems += problems_of(market, (), call.settings)
         return
-    problems = problems_of(
-        stored.replace(commodities=(*stored.commodities, *brought), **content), [rule], call.settings
+    market = stored.replace(
+        offers=offers,
+        groups=groups,
+        entities=[Entity(name, aggregates=tuple(below)) for name, below in hierarchy.items()]
+        if known
+        else stored.entities,
+        commodities=(*stored.commodities, *brought),
+        namespaces={**stored.namespaces, **call.namespaces},
     )
-    call.problems += problems
-    if steps and not problems and not any(stored.index.commodities[name].composite for name in offers.commodity_names):
-        catalogue.admitted.update(uses)
-
-
-def _are_steps(offers: Offers) -> bool:
-    """Free elementary offers of one unit: a rule that has taken one on a commodity takes them all."""
-    single = len(offers.range_low) == len(offers.share_factor) == len(offers)
-    special = offers.mandatory.any() or offers.bundled.any() or offers.range_low.any()
-    return single and not special and bool((np.abs(offers.share_factor) == 1).all())
-
-
-def check_magnitudes(call: Call, offers: Offers, groups: Sequence[Group], commodities: Sequence[Commodity]) -> None:
-    for name, what, limit in _excesses(offers, groups, commodities):
+    before = len(call.problems)
+    for name, what, limit in _excesses(offers, groups, brought):
         call.refuse("invalid", f"{name} has {what} out of scale. The operator takes {limit}.", name)
+    call.problems += problems_of(market, [rule] if len(call.problems) == before else [], call.settings)
+    if steps and len(call.problems) == before:
+        catalogue.admitted.update((rule, "owner", name) for name in members)
+
+
+def _admit_commodities(call: Call, rule: str) -> None:
+    """Try a step on every commodity at once, but for the composite ones, which have price limits of their own."""
+    stored, admitted = call.catalogue.market, call.catalogue.admitted
+    names = [each.id for each in stored.commodities if not each.composite]
+    steps = Offers.steps(names, ["m3:anyone"] * len(names), names, np.ones(len(names)), np.zeros(len(names)))
+    market = stored.replace(entities=[Entity("m3:anyone")], offers=steps, min_price=None, max_price=None)
+    refused = {problem.ref for problem in problems_of(market, [rule], call.settings)}
+    admitted.add((rule, "tried", ""))
+    if refused <= set(names):
+        admitted.update((rule, "commodity", name) for name in names if name not in refused)
+
+
+def _are_sound_steps(offers: Offers, market: Market) -> bool:
+    """Free elementary offers of one unit, with figures that no check could fault. Most requests hold nothing else.
+
+    A rule that has taken one of them on a commodity takes them all, so they can skip the full check.
+    """
+    if offers.notes or not len(offers.range_low) == len(offers.share_factor) == len(offers) == len(set(offers.ids)):
+        return False
+    least = max(-LARGEST, -math.inf if market.min_price is None else market.min_price)
+    most = min(LARGEST, math.inf if market.max_price is None else market.max_price)
+    flags = (offers.priced, offers.mandatory, offers.bundled, offers.side)
+    columns = (
+        each.tolist() for each in (offers.price, offers.range_low, offers.range_high, offers.share_factor, *flags)
+    )
+    return all(map(validation.is_name, offers.ids)) and all(
+        (priced and not (mandatory or bundled or low) and abs(factor) == 1 and side in (0, factor))
+        and (least <= price <= most and SMALLEST <= high <= LARGEST and abs(price) * high <= LARGEST_SUM)
+        for price, low, high, factor, priced, mandatory, bundled, side in zip(*columns, strict=True)
+    )
 
 
 def _excesses(offers: Offers, groups: Sequence[Group], commodities: Sequence[Commodity]) -> Iterator[tuple[str, ...]]:
@@ -175,3 +195,6 @@ def check_commodities(call: Call, brought: Sequence[Commodity]) -> None:
     for each in real:
         if each.min_balance > 0 or each.max_balance < 0:
             call.refuse("forbidden", f"The balance range of {each.id} must hold 0.", each.id)
+    if not call.problems and len(call.settings.stages) > 1:  # a commodity outlives its round
+        market = market.replace(namespaces={**stored.namespaces, **call.namespaces})
+        call.problems += problems_of(market, (stage.rule for stage in call.settings.stages), call.settings)

@@ -31,7 +31,6 @@ def submit(call: Call, request: m.SubmitOffer) -> None:
     _check_mandatory(call, offers, groups)
     _check_windows(call, offers, commodities)
     admission.check_commodities(call, commodities)
-    admission.check_magnitudes(call, offers, groups, commodities)
     if groups:
         _check_with_earlier(call, round, request, commodities)
     else:

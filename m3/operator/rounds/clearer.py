@@ -3,6 +3,7 @@
 import logging
 import threading
 
+from m3.errors import Problem
 from m3.model import Result
 from m3.operator.errors import Unavailable
 from m3.operator.messages import Round
@@ -45,6 +46,23 @@ class Clearer:
                 self._clear(number)
 
     def _clear(self, number: int) -> None:
+        try:
+            causes = self._solve_and_publish(number)
+        except Unavailable:
+            raise
+        except Exception as error:  # trying again would end the same way, and block every later round
+            if self._stopping:
+                return
+            log.exception("round %d", number)
+            causes = (Problem(f"Clearing failed: {error!r}"),)
+        if causes and not self._stopping:  # a round that a stop cut short is cleared after the restart
+            self._store.write(lambda txn: lifecycle.fail(txn, self._settings, number, causes))
+            log.error("round %d: failed, and keeps its offers: %s", number, causes[0])
+        with self._published:
+            self._published.notify_all()
+
+    def _solve_and_publish(self, number: int) -> tuple[Problem, ...]:
+        """Returns why there is nothing to publish, if so."""
         settings = self._settings
         with self._store.read() as txn:
             round, market = results.round_row(txn, number), history.market_of(txn, number)
@@ -52,15 +70,12 @@ class Clearer:
         log.info("round %d: clearing %d offers under %s", number, len(market.offers), round.rule)
         options = {"network": round.network, "solver": settings.solver, "time_limit": settings.time_limit}
         outcome = self._worker.clear(market, settings.time_limit + settings.grace, rule=round.rule, **options)
-        if isinstance(outcome, Result):
-            traded = outcome.programmes[len(market.programmes) :]
-            self._store.write(lambda txn: lifecycle.publish(txn, settings, number, outcome, traded))
-            log.info("round %d: %s", number, outcome.status)
-        elif not self._stopping:  # a round that a stop cut short is cleared after the restart
-            self._store.write(lambda txn: lifecycle.fail(txn, settings, number, outcome))
-            log.error("round %d: failed, and keeps its offers: %s", number, outcome[0])
-        with self._published:
-            self._published.notify_all()
+        if not isinstance(outcome, Result):
+            return outcome
+        traded = outcome.programmes[len(market.programmes) :]
+        self._store.write(lambda txn: lifecycle.publish(txn, settings, number, outcome, traded))
+        log.info("round %d: %s", number, outcome.status)
+        return ()
 
     def wait_for(self, number: int) -> Round:
         """The round, once this process or another has published it."""

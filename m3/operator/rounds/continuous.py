@@ -74,7 +74,7 @@ def _arrive(txn: Transaction, round: int, offer: Offer, serial: int) -> None:
         row = tables.trade.insert().values(traded=txn.now, sale=sides[1][0], purchase=sides[-1][0], **deal)
         number = txn.change(row.returning(tables.trade.c.serial)).scalar_one()
         programmes = []
-        for side, (each, owner, remaining) in sides.items():
+        for side, (each, owner, remaining) in sorted(sides.items(), reverse=True):
             payment = side * volume * _exact(resting.price)
             _settle(txn, round, each, volume, payment, filled=not remaining)
             programmes.append(Programme("", owner, commodity, float(side * volume), associated_value=float(payment)))

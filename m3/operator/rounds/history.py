@@ -22,7 +22,7 @@ def market_of(txn: Transaction, number: int) -> Market:
     """What the round cleared, or would clear if its gate closed now."""
     round = _row(txn, number)
     revision = txn.catalogue.revision if round.revision is None else round.revision
-    market = (txn.catalogue if revision == txn.catalogue.revision else static.load(txn, revision, txn.catalogue)).market
+    market = static.load(txn, revision, txn.catalogue).market
     group_rows = _rows_in(txn, tables.offer_group, number)
     groups = offers.groups_of(txn, [row for row in group_rows if not offers.is_withdrawn(row, number)])
     members = {name for group in groups for name in group.offers}

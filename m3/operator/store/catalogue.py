@@ -26,6 +26,7 @@ class Catalogue:
     """The store at one revision. `market` has no offers, groups, virtual commodities or programmes.
 
     `owners` and `submitters` give the account of each entity and commodity, `claims` that of each prefix that has one.
+    `admitted` remembers the commodities and owners with which a free elementary offer has passed a rule's check.
     """
 
     revision: int = 0
@@ -35,6 +36,7 @@ class Catalogue:
     submitters: Mapping[str, str] = field(default_factory=dict)
     claims: Mapping[str, str] = field(default_factory=dict)
     shared: frozenset[str] = frozenset()
+    admitted: set[tuple[str, str, str]] = field(default_factory=set, compare=False)
 
     @property
     def operator(self) -> str:
@@ -50,11 +52,6 @@ class Catalogue:
         for entity, account in self.owners.items():
             entities.setdefault(account, []).append(entity)
         return entities
-
-    @cached_property
-    def admitted(self) -> set[tuple[str, str, str]]:
-        """The commodities and owners with which a free elementary offer has passed a rule's check at this revision."""
-        return set()
 
     def above(self, entities: Iterable[str]) -> dict[str, list[str]]:
         """These entities and all that aggregate them, each with its children among them."""

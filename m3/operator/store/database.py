@@ -1,7 +1,8 @@
 """Connections, migrations and locks: all that differs between SQLite and PostgreSQL."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
@@ -20,7 +21,6 @@ from m3.operator.errors import Unavailable
 
 _MIGRATION_LOCK, _CLEARING_LOCK = 0x6D330001, 0x6D330002
 _LOCK_WAIT = 60  # seconds; above the longest write, which is the publication of a very large round
-_COPY_FROM = 50  # rows
 
 
 class Database:
@@ -30,7 +30,12 @@ class Database:
         url = _url(address)
         self.sqlite = url.get_backend_name() == "sqlite"
         self.name = str(url.database) if self.sqlite else url.set(query={}).render_as_string(hide_password=True)
-        self._failures: tuple[type[Exception], ...] = (OperationalError, InterfaceError, PoolTimeout)
+        self._failures: tuple[type[Exception], ...] = (
+            OperationalError,
+            InterfaceError,
+            PoolTimeout,
+            sqlite3.OperationalError,
+        )
         self._engine = self._open_sqlite(create) if self.sqlite else self._open_postgres(url)
         try:
             with self.transaction(write=upgrade) as connection:
@@ -51,7 +56,8 @@ class Database:
         def connect() -> sqlite3.Connection:
             uri = f"{self._path.as_uri()}?mode=rw"
             connection = sqlite3.connect(uri, _LOCK_WAIT, isolation_level=None, check_same_thread=False, uri=True)
-            for pragma in ("journal_mode=WAL", "synchronous=FULL", "fullfsync=ON", "journal_size_limit=67108864"):
+            _use_log(connection)
+            for pragma in ("synchronous=FULL", "fullfsync=ON", "journal_size_limit=67108864"):
                 connection.execute(f"PRAGMA {pragma}")
             return connection
 
@@ -151,24 +157,43 @@ class Database:
         self._engine.dispose()
 
 
-def insert_rows(connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
-    """The fast way in. Each row has a value for every column that the database does not number, times as text."""
-    sqlite = connection.dialect.name == "sqlite"
-    target, count = _insert_target(table)
-    if sqlite or len(rows) < _COPY_FROM:
-        marks = ", ".join(["?" if sqlite else "%s"] * count)
-        connection.exec_driver_sql(f"INSERT INTO {target} VALUES ({marks})", list(rows))
-        return
-    cursor: Any = connection.connection.cursor()
-    with cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
-        for row in rows:
-            copy.write_row(row)
+def _use_log(connection: sqlite3.Connection) -> None:
+    """Two processes that switch a new file to write-ahead logging at once are not made to wait, but refused."""
+    for tries_left in reversed(range(100)):
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not tries_left:
+                raise
+            time.sleep(0.05)
 
 
 @cache
-def _insert_target(table: sa.Table) -> tuple[str, int]:
-    names = [f'"{column.name}"' for column in table.columns if column is not table.autoincrement_column]
-    return f'"{table.name}" ({", ".join(names)})', len(names)
+def given_columns(table: sa.Table) -> tuple[str, ...]:
+    """Those that the database does not number itself."""
+    return tuple(column.name for column in table.columns if column is not table.autoincrement_column)
+
+
+def insert_rows(connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
+    """Straight to the driver, which is several times as fast. Each row has the `given_columns`, with times as text."""
+    names = given_columns(table)
+    target = f'"{table.name}" ("' + '", "'.join(names) + '")'
+    with closing(connection.connection.cursor()) as cursor:
+        if connection.dialect.name == "sqlite":
+            cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join('?' * len(names))})", rows)
+        else:
+            with cursor.copy(f"COPY {target} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+
+
+def finds_row(connection: sa.Connection, table: sa.Table, wanted: Mapping[str, str]) -> bool:
+    mark = "?" if connection.dialect.name == "sqlite" else "%s"
+    condition = " AND ".join(f'"{name}" = {mark}' for name in wanted)
+    with closing(connection.connection.cursor()) as cursor:
+        cursor.execute(f'SELECT 1 FROM "{table.name}" WHERE {condition}', tuple(wanted.values()))
+        return cursor.fetchone() is not None
 
 
 def cause_of(error: BaseException) -> str:
@@ -176,6 +201,11 @@ def cause_of(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
     return str(error).strip().partition("\n")[0]
+
+
+def is_missing_file(address: str) -> bool:
+    url = _url(address)
+    return url.get_backend_name() == "sqlite" and not Path(str(url.database)).exists()
 
 
 def _url(address: str) -> sa.URL:

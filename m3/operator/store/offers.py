@@ -1,7 +1,7 @@
 """Offers and grouping offers to rows and back."""
 
 from collections.abc import Collection, Iterable, Sequence
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from m3.model import (
     TotalVolume,
 )
 from m3.model.frozen import Ints, encode, starts_of
+from m3.model.names import local_name
 from m3.model.offers import NO_NOTES, SIGN_OF_SIDE
 from m3.operator.store import tables
 from m3.operator.store.transaction import Row, Transaction, build, chunks, grouped
@@ -64,18 +65,17 @@ def save_offers(txn: Transaction, offers: Offers, round: int) -> range:
         repeat(txn.now.isoformat()),
         repeat(round),
         repeat(round),
-        (round if withdrawn else None for withdrawn in offers.withdrawn.tolist()),
+        (round if withdrawn else None for withdrawn in offers.withdrawn.tolist()) if offers.notes else repeat(None),
     ]
     txn.add_tuples(tables.offer, list(zip(*columns, strict=False)))
 
-    def parts(offer: Ints, start: Ints, *values: Iterable[Any]) -> list[tuple[Any, ...]]:
-        position = np.arange(len(offer)) - start[offer]
-        return list(zip((offer + first).tolist(), position.tolist(), *values, strict=True))
+    def parts(start: Ints, *values: Iterable[Any]) -> list[tuple[Any, ...]]:
+        keys = ((serial, at) for serial, (a, b) in enumerate(pairwise(start.tolist()), first) for at in range(b - a))
+        return [(*key, one, other) for key, one, other in zip(keys, *values, strict=True)]
 
-    ends = offers.range_low.tolist(), offers.range_high.tolist()
-    txn.add_tuples(tables.offer_range, parts(offers.range_offer, offers.range_start, *ends))
-    shares = map(offers.commodity_names.__getitem__, offers.share_commodity.tolist()), offers.share_factor.tolist()
-    txn.add_tuples(tables.offer_share, parts(offers.share_offer, offers.share_start, *shares))
+    txn.add_tuples(tables.offer_range, parts(offers.range_start, offers.range_low.tolist(), offers.range_high.tolist()))
+    commodities = map(offers.commodity_names.__getitem__, offers.share_commodity.tolist())
+    txn.add_tuples(tables.offer_share, parts(offers.share_start, commodities, offers.share_factor.tolist()))
     if offers.notes:
         rows = (row for index, each in offers.notes.items() for row in _status_rows(serials[index], each.statuses))
         txn.add(tables.offer_status, rows)
@@ -124,7 +124,7 @@ def offers_of(txn: Transaction, rows: Sequence[Row], withdrawn: Collection[str] 
     notes = {}
     for index, (serial, name, description, accepted) in enumerate(zip(serials, *noted, strict=True)):
         history = _statuses(statuses[serial]) if serial in statuses else ()
-        if ids[index] in withdrawn:
+        if ids[index] in withdrawn and not (history and local_name(history[-1].status).lower() == "withdrawn"):
             history += (Status("m3:withdrawn"),)
         if history or (name, description, accepted) != (None, None, None):
             notes[index] = OfferNotes(name, description, history, accepted)
@@ -196,7 +196,10 @@ def carry_over(txn: Transaction, round: int) -> None:
 
 def taken(txn: Transaction, names: Sequence[str]) -> list[str]:
     """Those of these identifiers that an offer or a group has, or had in any round."""
-    return [row.id for chunk in chunks(names) for row in txn.rows(_TAKEN, chunk=chunk)]
+    if len(names) == 1:
+        return list(names) if txn.has(tables.offer, id=names[0]) or txn.has(tables.offer_group, id=names[0]) else []
+    found = {row.id for chunk in chunks(names) for row in txn.rows(_TAKEN, chunk=chunk)}
+    return [name for name in names if name in found]
 
 
 def has_open_offers(txn: Transaction, round: int) -> bool:

@@ -5,15 +5,19 @@ import json
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
 import sqlalchemy as sa
 
 from m3.errors import Problem
 from m3.model import Market, Offers
+from m3.model.market import SECTIONS
 from m3.operator.messages import Envelope, Request
 from m3.operator.store import tables
 from m3.operator.store.transaction import Row, Transaction
 
+_COLUMNS = (
+    *("owner", "price", "priced", "side", "mandatory", "bundled"),
+    *("range_start", "range_low", "range_high", "share_start", "share_commodity", "share_factor"),
+)
 _FIND = tables.receipt.select().where(*(column == sa.bindparam(column.name) for column in tables.receipt.primary_key))
 
 
@@ -27,15 +31,17 @@ def digest(request: Request) -> str:
 
 
 def _spelling(value: Any) -> bytes:
-    if isinstance(value, Offers | Market):
-        return b"\0".join(_spelling(getattr(value, each.name)) for each in fields(value) if each.name != "namespaces")
-    if isinstance(value, np.ndarray):
-        return value.tobytes()
+    if isinstance(value, Offers):
+        names = repr((value.ids, value.owner_names, value.commodity_names, value.notes)).encode()
+        return b"\0".join([names, *(getattr(value, name).tobytes() for name in _COLUMNS)])
+    if isinstance(value, Market):
+        return repr([getattr(value, name) for name in SECTIONS]).encode()
     return repr(tuple(value) if isinstance(value, list) else value).encode()
 
 
 def find(txn: Transaction, account: str, request: Envelope) -> Row | None:
-    return txn.first(_FIND, account=account, sender=request.sender or "", message=request.id)
+    key = {"account": account, "sender": request.sender or "", "message": request.id}
+    return txn.first(_FIND, **key) if txn.has(tables.receipt, **key) else None
 
 
 def save(txn: Transaction, account: str, request: Envelope, digest: str, reply: Envelope, round: int) -> None:

@@ -118,7 +118,9 @@ def catch_up(txn: Transaction) -> None:
 
 def load(txn: Transaction, revision: int, known: Catalogue) -> Catalogue:
     """The catalogue at a revision. Only the rows that `known` lacks are read."""
-    known = known if known.revision <= revision else Catalogue()
+    if revision == known.revision:
+        return known
+    known = known if known.revision < revision else Catalogue()
     rows = _Rows(txn, known.revision, revision)
     old, namespaces, commodities = known.market, rows.of(tables.namespace), rows.of(tables.commodity)
     terms = txn.select(tables.market)[0]
@@ -133,6 +135,8 @@ def load(txn: Transaction, revision: int, known: Catalogue) -> Catalogue:
         entities=(*old.entities, *rows.entities()),
         commodities=(*old.commodities, *(_commodity(row, rows.parameters) for row in commodities)),
     )
+    entities = market.entities[len(old.entities) :]
+    reshaped = commodities or kinds or market.networks != old.networks or any(each.aggregates for each in entities)
     return Catalogue(
         revision,
         market,
@@ -141,6 +145,7 @@ def load(txn: Transaction, revision: int, known: Catalogue) -> Catalogue:
         submitters={**known.submitters, **{row.id: row.account for row in commodities}},
         claims={**known.claims, **{row.prefix: row.account for row in namespaces if row.account}},
         shared=known.shared | {row.prefix for row in namespaces if row.shared},
+        admitted=set() if reshaped else known.admitted,
     )
 
 

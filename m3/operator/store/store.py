@@ -44,9 +44,9 @@ class Store:
     @contextmanager
     def read(self) -> Iterator[Transaction]:
         with self.database.transaction(write=False) as connection:
-            txn, known = Transaction(connection), self.catalogue
+            txn = Transaction(connection, self.catalogue)
             revision = txn.value(_REVISION)
-            txn.catalogue = known if revision == known.revision else static.load(txn, revision, known)
+            txn.catalogue = static.load(txn, revision, txn.catalogue)
             if revision > self.catalogue.revision:
                 self.catalogue = txn.catalogue
             yield txn
@@ -96,11 +96,12 @@ class Store:
         """Answer every job of the batch, unless a fault that may be just one job's has rolled them all back."""
         try:
             with self.database.transaction(write=True) as connection:
-                txn, known = Transaction(connection), self.catalogue
+                txn = Transaction(connection, self.catalogue)
                 revision = txn.value(_REVISION_LOCKED)
                 txn.now = datetime.now(UTC)  # taken under the lock, so that times follow the order of effect
-                txn.catalogue = known if revision == known.revision else static.load(txn, revision, known)
+                txn.catalogue = static.load(txn, revision, txn.catalogue)
                 outcomes = [_attempt(txn, job) for job in batch]
+                txn.flush()
         except Exception as error:
             if len(batch) > 1 and not isinstance(error, Unavailable):
                 return False

@@ -10,31 +10,52 @@ import sqlalchemy as sa
 
 from m3.operator.store import tables
 from m3.operator.store.catalogue import Catalogue
-from m3.operator.store.database import insert_rows
+from m3.operator.store.database import finds_row, given_columns, insert_rows
 
 T = TypeVar("T")
 Row = Any  # a `sqlalchemy.Row`, whose columns no type checker knows
+_MOST_WAITING = 100  # rows of one table
 _CHUNK = 5000  # values in one IN list; SQLite takes 32,766
 
 
 class Transaction:
     """`writes` counts the statements that changed something. `memo` holds what has been read once and kept current."""
 
-    def __init__(self, connection: sa.Connection) -> None:
+    def __init__(self, connection: sa.Connection, catalogue: Catalogue) -> None:
         self.connection = connection
-        self.catalogue = Catalogue()
+        self.catalogue = catalogue
         self.now = datetime.now(UTC)
         self.writes = 0
         self.memo: dict[str, Any] = {}
+        self._waiting: dict[sa.Table, list[tuple[Any, ...]]] = {}
 
     def rows(self, query: sa.Executable, **values: Any) -> Sequence[Row]:
-        return self.connection.execute(query, values).all()
+        return self._execute(query, values).all()
 
     def first(self, query: sa.Executable, **values: Any) -> Row | None:
-        return self.connection.execute(query, values).first()
+        return self._execute(query, values).first()
 
     def value(self, query: sa.Executable, **values: Any) -> Any:
-        return self.connection.execute(query, values).scalar()
+        return self._execute(query, values).scalar()
+
+    def _execute(self, statement: sa.Executable, values: Mapping[str, Any]) -> sa.CursorResult[Any]:
+        self.flush()
+        return self.connection.execute(statement, values)
+
+    def flush(self) -> None:
+        """Inserts wait for the next statement or the commit, so that those of a batch go in together."""
+        waiting, self._waiting = self._waiting, {}
+        for table, rows in waiting.items():
+            insert_rows(self.connection, table, rows)
+
+    def has(self, table: sa.Table, **wanted: str) -> bool:
+        """Whether a row has these values. It is quick and needs no flush, for the look-ups of every request."""
+        positions = [given_columns(table).index(name) for name in wanted]
+        values = tuple(wanted.values())
+        waiting = self._waiting.get(table, ())
+        return any(tuple(row[at] for at in positions) == values for row in waiting) or finds_row(
+            self.connection, table, wanted
+        )
 
     def select(self, table: sa.Table, *conditions: sa.ColumnElement[bool]) -> Sequence[Row]:
         """Whole rows, in the order of their key."""
@@ -46,18 +67,20 @@ class Transaction:
 
     def change(self, statement: sa.Executable, **values: Any) -> sa.CursorResult[Any]:
         self.writes += 1
-        return self.connection.execute(statement, values)
+        return self._execute(statement, values)
 
     def add(self, table: sa.Table, rows: Iterable[Mapping[str, Any]]) -> None:
         """Insert rows given by column name. Other keys are ignored, and a missing one is NULL."""
-        names = [column.name for column in table.columns if column is not table.autoincrement_column]
+        names = given_columns(table)
         values = ([row.get(name) for name in names] for row in rows)
         self.add_tuples(table, [tuple(v.isoformat() if isinstance(v, datetime) else v for v in row) for row in values])
 
     def add_tuples(self, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
         if rows:
             self.writes += 1
-            insert_rows(self.connection, table, rows)
+            self._waiting.setdefault(table, []).extend(rows)
+            if len(self._waiting[table]) > _MOST_WAITING:
+                self.flush()
 
     def next_revision(self) -> int:
         """The revision for a change of the catalogue. The store reads the change back when the job ends."""

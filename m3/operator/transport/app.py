@@ -117,7 +117,7 @@ def _matching(path: str) -> dict[str, tuple[str, str, dict[str, str]]]:
 def _basic(authorization: str) -> Credentials | None:
     scheme, _, encoded = authorization.strip().partition(" ")
     try:
-        pair = base64.b64decode(encoded) if scheme.lower() == "basic" else b""
+        pair = base64.b64decode(encoded, b"-_") if scheme.lower() == "basic" else b""  # suds uses - and _
     except ValueError:
         return None
     try:

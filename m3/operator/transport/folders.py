@@ -123,11 +123,13 @@ class Bulletin:
                 self._cursor = 0
 
     def update(self) -> None:
-        envelope, revision = m.Envelope("bulletin"), self._operator.store.refreshed().revision
+        with self._operator.store.read() as txn:
+            revision, news = txn.catalogue.revision, post.broadcasts(txn, self._cursor)
+        envelope = m.Envelope("bulletin")
         if revision != self._revision:
             self._put("dictionary.xml", m.GetDictionaryData, self._ask(m.GetDictionaryData(envelope)))
             self._revision = revision
-        while (page := self._ask(m.GetPublications(envelope, self._cursor))).messages:
+        while news and (page := self._ask(m.GetPublications(envelope, self._cursor))).messages:
             self._put("prices.xml", m.GetPrices, self._ask(m.GetPrices(envelope)))
             for message in page.messages:
                 if message.topic == "result" and message.round:

@@ -4,6 +4,7 @@ import logging
 import ssl
 import threading
 from collections.abc import Callable
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from m3.errors import InputError, Problem
 
 log = logging.getLogger("m3.operator")
 _THREADS, _BACKLOG, _IDLE_CONNECTIONS = 48, 512, 500
+_PIECE = 2**18  # bytes
 _SILENCE, _DRAINING = 60, 30  # seconds
 
 
@@ -27,6 +29,17 @@ class _Tls(BuiltinSSLAdapter):
 class _Gateway(wsgi.Gateway_10):
     def get_environ(self) -> Any:
         return {**super().get_environ(), "m3.close": lambda: setattr(self.req, "close_connection", True)}
+
+    def write(self, chunk: bytes) -> None:
+        """Headers and body leave in one piece."""
+        connection = self.req.conn
+        socket, connection.wfile = connection.wfile, BytesIO()
+        try:
+            super().write(chunk)
+        finally:
+            gathered, connection.wfile = connection.wfile, socket
+        for start in range(0, gathered.tell(), _PIECE):  # the socket's timeout is for each call
+            connection.socket.sendall(gathered.getbuffer()[start : start + _PIECE])
 
 
 class _Server(wsgi.Server):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from datetime import datetime
-from functools import cached_property
 from typing import Any
 
 from lxml import etree
@@ -35,10 +34,13 @@ class _Fields:
                     _word_of(namespace) if _TOOLKIT_PREFIX.fullmatch(prefix or "") else prefix, namespace
                 )
         self.names = Names(element, self.prefixes)
+        self._market: Market | None = None
 
-    @cached_property
+    @property
     def market(self) -> Market:
-        return read_fragment(self.element, names=self.names)
+        # No cached_property: in Python 3.11 all instances share its lock, so a large request would hold up the rest.
+        self._market = self._market or read_fragment(self.element, names=self.names)
+        return self._market
 
     def envelope(self) -> m.Envelope:
         head = self.element[0]
