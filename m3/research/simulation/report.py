@@ -42,6 +42,7 @@ class Averages:
     by_day: dict[str, dict[int, Mean]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(Mean)))
     welfare_by_seed: dict[int, Mean] = field(default_factory=lambda: defaultdict(Mean))
     profits: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    recorded: set[str] = field(default_factory=set)
     incidents: int = 0
 
     def add(self, rows: dict[str, list[Any]]) -> None:
@@ -65,8 +66,10 @@ class Averages:
         for name, mean in today.items():
             self.by_day[name][day].add(mean.value)
         self.welfare_by_seed[seed].add(welfare)
-        for row in rows["profits"]:
-            self.profits[row[len(KEYS)]] += row[-1]
+        for agent, role, *_, profit in (row[len(KEYS) :] for row in rows["profits"]):
+            self.profits[agent] += profit
+            if role == "recorded":
+                self.recorded.add(agent)
         self.incidents += len(rows["incidents"])
 
     @property
@@ -107,14 +110,17 @@ class Report:
         return [(period, *(each.get(period, Mean()).value for each in own)) for period in periods]
 
     def daily_profits(self, most: int) -> list[Row]:
-        """An agent, and then its profit per day in each variant. Of too many, those whose profits differ most."""
+        """An agent, and then its profit per day in each variant.
+
+        Of too many, the scenario's own come before recorded units, and then those whose profits differ most.
+        """
         own = list(self.variants.values())
         agents = dict.fromkeys(agent for each in own for agent in each.profits)
         profits = {a: [each.profits[a] / each.days if a in each.profits else None for each in own] for a in agents}
 
-        def interest(agent: str) -> tuple[float, float]:
+        def interest(agent: str) -> tuple[bool, float, float]:
             figures = [each or 0.0 for each in profits[agent]]
-            return max(figures) - min(figures), max(figures)
+            return not any(agent in each.recorded for each in own), max(figures) - min(figures), max(figures)
 
         chosen = sorted(agents, key=interest, reverse=True)[:most] if len(agents) > most else agents
         return [(agent, *profits[agent]) for agent in chosen]

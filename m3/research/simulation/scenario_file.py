@@ -21,6 +21,7 @@ from m3.research.simulation.scenario import Contract, Grid, Line, Scenario, Stag
 
 FORMAT_VERSION = 1
 MOST_DAYS = 1_000_000
+_UNIFORM_TIME_LIMIT = 300.0  # a real day with minimum incomes may never be proven optimal
 _KINDS = get_args(StageKind)
 _SETTINGS = ("seed", "days", "start", "periods", "max_price", "deadline", "time_limit", "recorded", "dates")
 _TABLES = ("imbalance", "profiles", "network", "stage", "agent", "contract", "variant")
@@ -56,7 +57,8 @@ def replay_of(paths: Sequence[Path], dates: Collection[datetime.date] = ()) -> S
     recorded = find_days(paths, dates)
     with warnings.catch_warnings(action="ignore", category=M3Warning):  # the run will give them
         stage = Stage(rule=usual_rule(read_day(recorded[0])))
-    return Scenario(days=len(recorded), stages=(stage,), recorded=recorded)
+    limit = _UNIFORM_TIME_LIMIT if stage.rule == "uniform" else None
+    return Scenario(days=len(recorded), stages=(stage,), recorded=recorded, time_limit=limit)
 
 
 def _settings(root: Section, folder: Path) -> Scenario:
@@ -88,7 +90,7 @@ def _settings(root: Section, folder: Path) -> Scenario:
         max_price=limit,
         imbalance=ImbalancePrices(short, long),
         deadline=root.number("deadline", usual.deadline, 1e-3, 1e6),
-        time_limit=root.number("time_limit", 1, 1e-3) if "time_limit" in root else None,
+        time_limit=root.number("time_limit", 1, 1e-3) if "time_limit" in root else usual.time_limit,
     )
 
 
