@@ -192,7 +192,7 @@ def messages(to: Connection, after: int) -> None:
 @_id
 @connected
 def send(to: Connection, text: str, recipients: tuple[str, ...], **more: str | None) -> None:
-    """Send a message. With no recipient it is public."""
+    """Send a message. The operator may also broadcast, and an aggregate's owner to its members."""
     to.signed_in().send_message(text, to=recipients, **more)
     click.echo("Sent.")
 

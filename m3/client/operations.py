@@ -166,7 +166,10 @@ class Client:
         to_members_of: str | None = None,
         message_id: str | None = None,
     ) -> None:
-        """Send to the entities in `to`, or broadcast to a kind, to an aggregate's members, or else to the public."""
+        """Send to the entities in `to`, or broadcast to the members of an aggregate that the account owns.
+
+        The operator may also broadcast to a kind or, with no audience, to the public.
+        """
         content = [*_refs("to", to), *_refs("toKind", to_kind or ()), *_refs("toMembersOf", to_members_of or ())]
         content += [text_element("subject", subject), text_element("text", text)]
         self._call("Message", content, Response.round, message_id=message_id)

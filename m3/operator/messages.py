@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
+from m3.client.records import Message as Message
+from m3.client.records import OfferState as OfferState
+from m3.client.records import Round as Round
+from m3.client.records import RoundStatus as RoundStatus
+from m3.client.records import Service as Service
 from m3.errors import Problem
-from m3.model import Commodity, CommodityResult, Entity, Group, GroupResult, Market, OfferResult, Offers, Programme
-
-RoundStatus = Literal["open", "closed", "optimal", "feasible", "infeasible", "failed"]
-OfferState = OfferResult | Literal["open", "withdrawn"]
+from m3.model import Commodity, CommodityResult, Entity, Group, GroupResult, Market, Offers, Programme
 
 
 @dataclass(frozen=True)
@@ -32,45 +34,6 @@ class Envelope:
     expires: datetime | None = None
     request_id: str | None = None
     errors: tuple[Problem, ...] = ()
-
-
-@dataclass(frozen=True)
-class Round:
-    number: int
-    stage: str
-    rule: str
-    status: RoundStatus
-    opened: datetime
-    gate: datetime | None = None
-    published: datetime | None = None
-    welfare: float | None = None
-    bound: float | None = None
-
-
-@dataclass(frozen=True)
-class Message:
-    """Directional if it lists recipients in `to`, and otherwise a broadcast."""
-
-    number: int
-    topic: str
-    sent: datetime
-    sender: str | None = None
-    to: tuple[str, ...] = ()
-    to_kind: str | None = None
-    to_members_of: str | None = None
-    subject: str | None = None
-    text: str | None = None
-    round: Round | None = None
-    prices: Mapping[str, CommodityResult] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Service:
-    name: str
-    wsdl: str
-    publisher: str
-    published: datetime
-    description: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,5 @@
 """A running operator: its store, its service and its transports, started and stopped together."""
 
-import ipaddress
 import logging
 import os
 import re
@@ -11,6 +10,8 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import urlsplit
 
+from m3.client import Client
+from m3.client.transport import is_loopback
 from m3.errors import InputError, M3Warning
 from m3.model import Market
 from m3.operator import startup
@@ -19,7 +20,6 @@ from m3.operator.routine import Routine
 from m3.operator.service import Operator
 from m3.operator.settings import CONTINUOUS, Settings
 from m3.operator.store.store import Store
-from m3.operator.transport.advertising import advertise
 from m3.operator.transport.app import Application
 from m3.operator.transport.folders import Bulletin, Mailbox
 from m3.operator.transport.listener import Listener
@@ -83,10 +83,11 @@ class Server:
         registry, account = deployment.registry, deployment.registry_account
         if registry and account:
             names = [self.store.catalogue.market.id or account.name]
+            client = Client(registry, account.name, account.password, timeout=10, patience=0)
 
             def enter() -> None:
                 if names:
-                    advertise(registry, account, names[0], f"{self.url}/soap?wsdl")
+                    client.publish_service(names[0], f"{self.url}/soap?wsdl")
                     log.info("entered in the registry as %s", names.pop())
 
             parts.callback(Routine("registry", enter, _REGISTRY_PAUSE).stop)
@@ -112,13 +113,13 @@ class Server:
 
 def _warn(market: Market | None, settings: Settings, deployment: Deployment) -> None:
     remarks = []
-    if not deployment.tls_certificate and not _is_loopback(deployment.host):
+    if not deployment.tls_certificate and not is_loopback(deployment.host):
         remarks.append(
             f"passwords will cross the network in the clear, because {deployment.host} is served without TLS."
             " Give --tls-certificate, or listen on 127.0.0.1 behind a proxy that has TLS."
         )
     for url in filter(None, (deployment.public_url, deployment.registry)):
-        if url.startswith("http:") and not _is_loopback(urlsplit(url).hostname or ""):
+        if url.startswith("http:") and not is_loopback(urlsplit(url).hostname or ""):
             remarks.append(f"passwords will cross the network in the clear, because {url} is not https.")
     if market and market.index.arcs and any(stage.rule == CONTINUOUS for stage in settings.stages):
         remarks.append(
@@ -126,10 +127,3 @@ def _warn(market: Market | None, settings: Settings, deployment: Deployment) -> 
         )
     for remark in remarks:
         warnings.warn(remark, M3Warning, stacklevel=3)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

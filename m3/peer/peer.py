@@ -4,7 +4,7 @@ import os
 import uuid
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Self
 
@@ -199,7 +199,10 @@ class Peer:
         if waiting := self._outcomes([message]):
             raise PendingError(f"{waiting[row.partner]} The acceptance is binding, and is sent until it is answered.")
         with self._store.book() as book:
-            return _contract(book, book.one(tables.deal, negotiation=row.negotiation))
+            contract = _contract(book, book.one(tables.deal, negotiation=row.negotiation))
+            passed_over = {each.partner for each in book.rows(tables.offer, negotiation=row.negotiation)}
+        replace(self._courier, patience=0).deliver_all(passed_over - {row.partner})
+        return contract
 
     def reject(self, offer: str, *, partner: str | None = None) -> None:
         """Tell a partner that its offer will not be accepted."""

@@ -17,8 +17,9 @@ from m3.model.calendar import instant
 from m3.model.names import local_name, prefix_of
 from m3.operator.errors import Malformed, NotSignedIn
 from m3.operator.messages import Credentials
+from m3.operator.transport.documents import validated
 from m3.peer import contracts, negotiation, tables
-from m3.peer.messages import message_xml, schema
+from m3.peer.messages import message_xml
 from m3.peer.negotiation import breach
 from m3.peer.store import Book, Row, Store
 
@@ -93,10 +94,9 @@ def answer(store: Store, body: Element, credentials: Credentials | None) -> str:
         partner = _signed_in(book, credentials)
     if body.tag not in OPERATIONS:
         raise Malformed(f"No operation of a peer takes the element {local_tag(body)[:100]}.")
-    if problems := schema().problems(body):
-        raise Malformed("Not valid against the schema. " + " ".join(each.message[:500] for each in problems[:20]))
     content = b"".join(etree.tostring(each, with_tail=False) for each in body[1:])
     digest = hashlib.sha256(local_tag(body).encode() + content).hexdigest()
+    body = validated(body, {}, large=False, schema_file="peer.xsd")  # our prefixes may mean other things to a partner
     with store.book(write=True) as book:
         request = _Request(book, body)
         if request.partner != partner:

@@ -9,10 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 from lxml import etree
 
 from m3.errors import InputError, Problem
@@ -24,26 +20,15 @@ from m3.operator.store.database import Database, cause_of
 from m3.peer import tables
 
 Row = sa.Row[Any]
-_VERSIONS = "peer_version"  # not the operator's table, so that neither takes the other's file for its own
 
 
 class Store(Database):
+    owner, migrations, version_table = "peer", Path(__file__).with_name("migrations"), "peer_version"
+
     def __init__(self, path: str | os.PathLike[str], *, create: bool) -> None:
         if not create and not Path(path).is_file():
             raise InputError(Problem("does not exist. `m3 peer init` makes it.", file=os.fspath(path)))
         super().__init__(str(Path(path)), create=create)
-
-    def _migrate(self, connection: sa.Connection, create: bool, upgrade: bool) -> None:
-        config = Config(attributes={"connection": connection, "version_table": _VERSIONS})
-        config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-        found = MigrationContext.configure(connection, opts={"version_table": _VERSIONS}).get_current_revision()
-        known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
-        if found is None and (not create or sa.inspect(connection).get_table_names()):
-            raise InputError(Problem("is not the database of an m3 peer.", file=self.name))
-        if found not in (None, *known):
-            raise InputError(Problem(f"has version {found}, from a newer m3. Upgrade m3.", file=self.name))
-        if found != known[0]:
-            command.upgrade(config, "head")
 
     @contextmanager
     def book(self, *, write: bool = False) -> Iterator["Book"]:

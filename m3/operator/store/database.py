@@ -26,6 +26,9 @@ _LOCK_WAIT = 60  # seconds; above the longest write, which is the publication of
 class Database:
     """`address` is a `sqlite:///` or `postgresql://` URL, or the path of a SQLite file."""
 
+    # A subclass has its own, so that neither takes the other's file for its own.
+    owner, migrations, version_table = "operator", Path(__file__).with_name("migrations"), "alembic_version"
+
     def __init__(self, address: str, *, create: bool = True, upgrade: bool = True) -> None:
         url = _url(address)
         self.sqlite = url.get_backend_name() == "sqlite"
@@ -86,16 +89,18 @@ class Database:
         return engine
 
     def _migrate(self, connection: sa.Connection, create: bool, upgrade: bool) -> None:
-        config = Config(attributes={"connection": connection})
-        config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+        config = Config(attributes={"connection": connection, "version_table": self.version_table})
+        config.set_main_option("script_location", str(self.migrations).replace("%", "%%"))
         if upgrade and not self.sqlite:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
         known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
-        found = MigrationContext.configure(connection).get_current_revision()
+        found = MigrationContext.configure(
+            connection, opts={"version_table": self.version_table}
+        ).get_current_revision()
         if found == known[0]:
             return
         if found is None and (not create or sa.inspect(connection).get_table_names()):
-            raise InputError(Problem("is not the database of an m3 operator.", file=self.name))
+            raise InputError(Problem(f"is not the database of an m3 {self.owner}.", file=self.name))
         if found is not None and found not in known:
             raise InputError(Problem(f"has version {found}, from a newer m3. Upgrade m3.", file=self.name))
         if not upgrade:

@@ -83,14 +83,14 @@ def _deeper_than(depth: int) -> etree.XPath:
 
 
 @cache
-def _schema(large: bool) -> Schema:
+def _schema(file: str, large: bool) -> Schema:
     """A schema validates one document at a time, so small requests have one of their own."""
-    return Schema(XSD / "messages.xsd")
+    return Schema(XSD / file)
 
 
-def validated(element: Element, table: Mapping[str, str], *, large: bool) -> Element:
+def validated(element: Element, table: Mapping[str, str], *, large: bool, schema_file: str = "messages.xsd") -> Element:
     """The element, or a copy that mends two habits of SOAP toolkits: undeclared prefixes and exponents in prices."""
-    schema = _schema(large)
+    schema = _schema(schema_file, large)
     if schema.accepts(element):
         return element
     lines = "\n" * ((element.sourceline or 1) - 1)  # so that faults keep their line numbers

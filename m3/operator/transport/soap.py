@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from m3.client.transport import SOAP, SOAP_NAMESPACE, enveloped
 from m3.formats.xml.tags import M3, Element, local_tag
 from m3.model.names import M3_NAMESPACE
 from m3.operator.errors import Malformed, NotSignedIn, Refusal
@@ -24,10 +25,6 @@ with warnings.catch_warnings():
     from spyne import Application, Fault, MethodContext, ServiceBase, rpc
     from spyne.protocol.soap import Soap11
     from spyne.server import ServerBase
-
-SOAP_NAMESPACE = "http://schemas.xmlsoap.org/soap/envelope/"
-SOAP = f"{{{SOAP_NAMESPACE}}}"
-_AROUND = f'<?xml version="1.0" encoding="UTF-8"?>\n<soap:Envelope xmlns:soap="{SOAP_NAMESPACE}"><soap:Body>'
 
 
 class _NotUnderstood(Malformed):
@@ -71,10 +68,6 @@ def _token(security: Element) -> Credentials | None:
     if not password.get("Type", "PasswordText").endswith("PasswordText"):
         raise NotSignedIn("The operator keeps only a hash of your password, so it needs PasswordText, not a digest.")
     return Credentials((name.text or "").strip(), password.text or "")
-
-
-def enveloped(response: str) -> bytes:
-    return f"{_AROUND}{response}</soap:Body></soap:Envelope>".encode()
 
 
 class _Elements(Soap11):
