@@ -1,0 +1,4 @@
+from tests.lossy import lossy
+from tests.operators import serve
+
+__all__ = ["lossy", "serve"]
