@@ -11,6 +11,7 @@ import click
 import m3
 from m3.cli import options
 from m3.cli.terminal import print_table, progress
+from m3.formats.output import spare_inputs
 
 if TYPE_CHECKING:
     from m3.research.bidders import History
@@ -43,11 +44,6 @@ def _history(files: Sequence[Path]) -> "History":
         return read_history(*files, progress=report)
 
 
-def _spare_inputs(output: Path | None, *inputs: Path | None) -> None:
-    if output is not None and any(each and output.resolve() == each.resolve() for each in inputs):
-        raise m3.InputError(m3.Problem("is also an input, and would be lost. Choose another name.", file=str(output)))
-
-
 @command.command()
 @options.market_files
 @click.option("--unit", required=True, help="The unit's code, or its market entity.")
@@ -73,7 +69,7 @@ def learn(
     """
     from m3.research import bidders
 
-    _spare_inputs(output, *files, Path(labels) if labels else None)
+    spare_inputs(output, *files, Path(labels) if labels else None)
     model = bidders.learn(_history(files), unit, labels=labels or "paper", side=side, zone=zone)
     bidders.write_model(model, output)
     click.echo(f"Wrote {output}: {len(model.rules):,} rules, from {model.days[0]} to {model.days[-1]}.")
@@ -122,7 +118,7 @@ def predict(
     """
     from m3.research import bidders
 
-    _spare_inputs(output, model_file, market, *files)
+    spare_inputs(output, model_file, market, *files)
     model = bidders.read_model(model_file)
     predicted = bidders.predict(
         model, _history(files), m3.read(market) if market else None, date.date() if date else None
@@ -155,7 +151,7 @@ def evaluate(
     """
     from m3.research import bidders
 
-    _spare_inputs(output, *files)
+    spare_inputs(output, *files)
     if learn_until:
         history = _history(files)
         with progress("Scoring") as report:

@@ -10,6 +10,7 @@ import click
 import m3
 from m3.cli import NEGATIVE_ANSWER, options
 from m3.cli.terminal import logged_progress
+from m3.formats.output import spare_inputs
 
 
 @click.command("clear")
@@ -53,8 +54,7 @@ def command(
     from m3.formats.files import writer_for
     from m3.formats.result_json import json_text
 
-    if output is not None and any(output.resolve() == file.resolve() for file in files):
-        raise m3.InputError(m3.Problem("is one of the input files. Write the result elsewhere.", file=str(output)))
+    spare_inputs(output, *files)
     if output is not None:
         writer_for(m3.Result, output)  # a bad suffix must fail before a long clearing, not after
     with logged_progress("Reading"), _executor(jobs, scheduler) as executor:

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from m3.cli.terminal import progress
-from m3.errors import InputError, Problem
 from m3.formats.importers import IMPORTERS, import_market, importer
 from m3.formats.importers.base import Option
+from m3.formats.output import spare_inputs
 
 
 def _option(option: Option) -> click.Option:
@@ -24,8 +24,7 @@ def _option(option: Option) -> click.Option:
 def _convert(format: str, paths: tuple[Path, ...], output: Path, options: dict[str, Any]) -> None:
     import m3
 
-    if output.exists() and any(path.exists() and output.samefile(path) for path in paths):
-        raise InputError(Problem("is also an input, and would be lost. Give -o another name.", file=str(output)))
+    spare_inputs(output, *paths)
     with progress("Reading") as report:
         market = import_market(format, *paths, **options)
         report("Writing")

@@ -8,6 +8,7 @@ from click.core import ParameterSource
 import m3
 from m3.cli import NEGATIVE_ANSWER, options
 from m3.cli.terminal import logged_progress
+from m3.formats.output import spare_inputs
 
 _FOR_CLEARING = ("rule", "network", "solver", "time_limit", "gap")
 
@@ -46,7 +47,8 @@ def command(
     for name in _FOR_CLEARING if stated else ():
         if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
             raise click.UsageError(f"--{name.replace('_', '-')} is for clearing, and with --result nothing is cleared.")
-    if output.suffix.lower() not in (".html", ".htm", "") or any(output.resolve() == each.resolve() for each in files):
+    spare_inputs(output, *files, stated)
+    if output.suffix.lower() not in (".html", ".htm", ""):
         raise m3.InputError(m3.Problem("is no place for a report. Name a file that ends in .html.", file=str(output)))
     with logged_progress("Reading"):
         market, violations = m3.read(*files), []

@@ -27,11 +27,6 @@ _COMMENT_MARKS = {".lp": "\\", ".mps": "*"}
 _LONGEST_NAME = 88  # some readers stop at 100, and a name may still get a number and `_min`
 
 
-class _InMarketUnits(Formulation):
-    def _scaled(self, program: Program) -> Program:
-        return program
-
-
 def write_model(
     market: Market, path: str | os.PathLike[str], *, network: str | None = None, minimise: bool = False
 ) -> None:
@@ -40,7 +35,7 @@ def write_model(
     if suffix not in _COMMENT_MARKS:
         raise InputError(Problem("is not named like a model. End it in .lp or .mps.", file=os.fspath(path)))
     validate(market)
-    formulation = _InMarketUnits(market, network, merge=False)
+    formulation = Formulation(market, network, merge=False, rescale=False)
     columns, rows = formulation.names()
     # Solvers disagree on the sign of a constant in the objective, so a column that is fixed at 1 carries it.
     constant = Program.linear(np.ones(1), np.ones(1)).replace(gain=np.array([formulation.program.offset]))

@@ -11,6 +11,16 @@ from typing import BinaryIO
 from m3.errors import InputError, Problem
 
 
+def spare_inputs(output: Path | None, *inputs: Path | None) -> None:
+    """Refuse to write over a file that is being read."""
+    if (
+        output is not None
+        and output.exists()
+        and any(each and each.exists() and output.samefile(each) for each in inputs)
+    ):
+        raise InputError(Problem("is also an input, and would be lost. Choose another name.", file=str(output)))
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only once it is complete and on disk."""

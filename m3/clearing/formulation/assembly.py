@@ -27,7 +27,7 @@ class Formulation:
     `volume_unit`s and prices in `price_unit`s, which are 1 unless the market's own are extreme.
     """
 
-    def __init__(self, market: Market, network: str | None = None, *, merge: bool = True) -> None:
+    def __init__(self, market: Market, network: str | None = None, *, merge: bool = True, rescale: bool = True) -> None:
         self.market, self.network, self._merge = market, network, merge
         withdrawn = market.offers.withdrawn
         self.offers = offers = market.offers.take(~withdrawn) if withdrawn.any() else market.offers
@@ -59,7 +59,7 @@ class Formulation:
             add_volume(builder, offers, offer)
         refusals.raise_any()
 
-        self.volume_unit, self.price_unit = _units(offers.range_high, offers.price)
+        self.volume_unit, self.price_unit = _units(offers.range_high, offers.price) if rescale else (1.0, 1.0)
         self.written = len(builder.columns)
         self.column_unit = np.array(builder.column_units, np.int64)
         self.program = self._scaled(self._with_steps(self._written_program()))
