@@ -73,7 +73,7 @@ def test_kills_under_four_writers_and_during_clearing_lose_and_double_nothing(da
     def write(party):
         for number in itertools.takewhile(lambda _: not done.is_set(), itertools.count()):
             offers = pair(f"{party.name}-{number}", f"ex:{party.name}")
-            round = until_answered(party, "Offer", *offers, id=number).round["number"]
+            round = until_answered(party, "Offer", *offers, id=offers[0].id).round["number"]
             acknowledged.update({offer.id: int(round) for offer in offers})
 
     def clear():

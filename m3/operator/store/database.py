@@ -58,7 +58,9 @@ class Database:
 
         def connect() -> sqlite3.Connection:
             uri = f"{self._path.as_uri()}?mode=rw"
-            connection = sqlite3.connect(uri, _LOCK_WAIT, isolation_level=None, check_same_thread=False, uri=True)
+            connection = sqlite3.connect(
+                uri, timeout=_LOCK_WAIT, isolation_level=None, check_same_thread=False, uri=True
+            )
             _use_log(connection)
             for pragma in ("synchronous=FULL", "fullfsync=ON", "journal_size_limit=67108864"):
                 connection.execute(f"PRAGMA {pragma}")
@@ -140,7 +142,7 @@ class Database:
     def clearing_lock(self) -> Iterator[bool]:
         """Whether this process is the one that clears. The lock goes with its holder, however that dies."""
         if self.sqlite:
-            with closing(sqlite3.connect(f"{self._path}-lock", 0, isolation_level=None)) as side_file:
+            with closing(sqlite3.connect(f"{self._path}-lock", timeout=0, isolation_level=None)) as side_file:
                 try:
                     side_file.execute("PRAGMA journal_mode=OFF")
                     side_file.execute("BEGIN EXCLUSIVE")
