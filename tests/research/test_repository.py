@@ -158,7 +158,7 @@ def test_compare_ranks_results_and_shows_a_false_claim_of_optimality(run, tmp_pa
     page = html.parse(tmp_path / "page.html")
     assert page.xpath("//script | //img | //b | //link | //*[@src or @href]") == []
     assert page.xpath("//h2/text()") == ["<script>x</script>"]
-    assert [cell.text_content().strip() for cell in page.xpath("//tr[4]/td")] == [
+    assert [cell.text_content().strip() for cell in page.xpath("//tbody/tr[3]/td")] == [
         *("uniform", "<b>hasty</b>", "–", "optimal (refuted)"),
         *("690.0000", "700.0000", "10", "0", "1.000"),
     ]

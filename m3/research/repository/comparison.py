@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from itertools import groupby
 
 from m3.formats.files import PathLike
@@ -84,11 +83,8 @@ def _rank(standing: Standing) -> tuple[object, ...]:
 
 def write_page(standings: Sequence[Standing], path: PathLike) -> None:
     """One HTML file that needs no network and runs no script."""
-    import jinja2
+    from m3.formats.html.pages import render
 
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["figure"] = lambda value, form: "–" if value is None else format(value, form)
-    template = environment.from_string(files(__package__).joinpath("comparison.html").read_text("utf-8"))
     markets = [list(own) for _, own in groupby(standings, lambda each: each.label)]
     with replacing(path) as file:
-        file.write(template.render(markets=markets).encode(errors="replace"))
+        file.write(render(__package__, "comparison.html", markets=markets))
