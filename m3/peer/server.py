@@ -16,7 +16,7 @@ from m3.operator.routine import Routine
 from m3.operator.service import Caller
 from m3.operator.settings import Limits
 from m3.operator.transport import soap
-from m3.operator.transport.app import _basic
+from m3.operator.transport.app import basic_credentials
 from m3.operator.transport.bodies import received
 from m3.operator.transport.documents import parse
 from m3.operator.transport.listener import Listener
@@ -97,7 +97,9 @@ class Server:
         return [] if environ["REQUEST_METHOD"] == "HEAD" else [response.body]
 
     def _post(self, environ: Mapping[str, Any], data: bytes) -> HttpResponse:
-        body, caller = soap.opened(parse(data, _LIMITS), Caller(_basic(environ.get("HTTP_AUTHORIZATION", ""))))
+        body, caller = soap.opened(
+            parse(data, _LIMITS), Caller(basic_credentials(environ.get("HTTP_AUTHORIZATION", "")))
+        )
         response = answer(self._store, body, caller.credentials)
         self._routine.wake()  # a contract leaves notices for the partners that were passed over
         return HttpResponse(enveloped(response), XML)

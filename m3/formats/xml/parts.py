@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from m3.errors import InputError, Problem
 from m3.formats.xml.lines import Place
-from m3.formats.xml.reader import Faults, _attributes, _read
+from m3.formats.xml.reader import Faults, market_attributes, read_files
 from m3.formats.xml.source import Source
 from m3.model import Market
 
@@ -14,8 +14,8 @@ class Part:
     """`market` is valid against the schema, but its references may lead outside it."""
 
     def __init__(self, paths: Sequence[str | os.PathLike[str]]) -> None:
-        self._files = files = _read([Source(path) for path in paths])
-        self.market: Market = files.contents.market(files.prefixes.used, **_attributes(files))
+        self._files = files = read_files([Source(path) for path in paths])
+        self.market: Market = files.contents.market(files.prefixes.used, **market_attributes(files))
         if files.faults:
             raise InputError(files.located(files.faults))
 

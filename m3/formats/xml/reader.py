@@ -23,7 +23,7 @@ Faults = list[tuple[Place, Problem]]
 _SHARED_ATTRIBUTES = {"operator": "operator", "currency": "currency", "min_price": "minPrice", "max_price": "maxPrice"}
 
 
-class _Files:
+class Files:
     """Documents that are read together. Their units are numbered through."""
 
     def __init__(self, sources: Sequence[Source], shortcut: bool) -> None:
@@ -68,16 +68,16 @@ class _Files:
         return faults
 
 
-def _read(sources: Sequence[Source], shortcut: bool = True) -> _Files:
+def read_files(sources: Sequence[Source], shortcut: bool = True) -> Files:
     with suppress(Misled):
-        return _Files(sources, shortcut)
-    return _Files(sources, shortcut=False)
+        return Files(sources, shortcut)
+    return Files(sources, shortcut=False)
 
 
 def read_market(paths: Sequence[str | os.PathLike[str]], shortcut: bool = True) -> Market:
     """One valid market from all the files. Of a result, only the programmes count."""
     sources = [Source(path) for path in paths]
-    files = _read(sources, shortcut)
+    files = read_files(sources, shortcut)
     if all(document.is_result for document in files.documents):
         raise sources[0].error("is a result. Give it together with the files of the market that starts from it.")
     for document in files.documents:
@@ -85,7 +85,7 @@ def read_market(paths: Sequence[str | os.PathLike[str]], shortcut: bool = True) 
             text = "is an infeasible result, which has no programmes for the next stage to start from."
             files.faults.append((Place(document.first), Problem(text)))
     _drop_carried_programmes(files)
-    market = files.contents.market(files.prefixes.used, **_attributes(files))
+    market = files.contents.market(files.prefixes.used, **market_attributes(files))
     if files.faults:
         # What refers to a unit that was skipped for its own fault is not wrong as well.
         skipped = {name for document in files.documents for name in document.skipped}
@@ -99,7 +99,7 @@ def _refers_to(problem: Problem, names: set[str]) -> bool:
     return problem.code == "unknown-reference" and not names.isdisjoint((problem.ref, local_name(problem.ref or "")))
 
 
-def _attributes(files: _Files) -> dict[str, Any]:
+def market_attributes(files: Files) -> dict[str, Any]:
     """The market takes the first `id`. Files that give any other attribute must agree on it."""
     merged: dict[str, Any] = {}
     givers: dict[str, str] = {}
@@ -114,7 +114,7 @@ def _attributes(files: _Files) -> dict[str, Any]:
     return merged
 
 
-def _drop_carried_programmes(files: _Files) -> None:
+def _drop_carried_programmes(files: Files) -> None:
     """A result repeats the programmes that its market began with. Given with those, they still count once."""
     if not any(document.is_result for document in files.documents):
         return
@@ -131,7 +131,7 @@ def _drop_carried_programmes(files: _Files) -> None:
 
 def read_result(path: str | os.PathLike[str]) -> Result:
     source = Source(path)
-    files = _read([source])
+    files = read_files([source])
     if not files.documents[0].is_result:
         raise source.error("is a market, not a result. `m3 clear -o result.xml` writes one.")
     sections, numbers = files.contents.sections, files.contents.numbers

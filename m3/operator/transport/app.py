@@ -100,7 +100,7 @@ class Application:
         if address in self._proxies and "x-forwarded-for" in headers:
             address = re.sub(r"[^\w.:]", "", headers["x-forwarded-for"].rpartition(",")[2])[:64]
         charset = re.search(r'charset\s*=\s*"?([\w.:-]+)', headers["content-type"], re.IGNORECASE)
-        caller = Caller(_basic(headers.pop("authorization", "")), address)
+        caller = Caller(basic_credentials(headers.pop("authorization", "")), address)
         query = dict(parse_qsl(environ.get("QUERY_STRING", ""), keep_blank_values=True))
         return HttpRequest(self._operator, caller, base_url, parts, query, headers, body, charset and charset[1])
 
@@ -114,7 +114,7 @@ def _matching(path: str) -> dict[str, tuple[str, str, dict[str, str]]]:
     }
 
 
-def _basic(authorization: str) -> Credentials | None:
+def basic_credentials(authorization: str) -> Credentials | None:
     scheme, _, encoded = authorization.strip().partition(" ")
     try:
         pair = base64.b64decode(encoded, b"-_") if scheme.lower() == "basic" else b""  # suds uses - and _
