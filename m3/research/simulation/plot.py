@@ -1,30 +1,30 @@
 """A study as a picture."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from m3.formats.tables import Row
 from m3.research.figures import literal, new_figure
-from m3.research.simulation.report import Mean, Report
+from m3.research.simulation.averages import Averages, Mean
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _DAILY = {"price": "Mean price", "welfare": "Welfare", "hhi": "Concentration of sales (HHI)"}
-_MOST_AGENTS = 14
 
 
-def plot_report(report: Report) -> "Figure":
+def plot_study(variants: Mapping[str, Averages], profits: Sequence[Row]) -> "Figure":
     """A study of one day has no panels by day."""
-    several = any(len(each.by_day["welfare"]) > 1 for each in report.variants.values())
+    several = any(len(each.by_day["welfare"]) > 1 for each in variants.values())
     figure = new_figure(12, 7.5 if several else 4.5)
     layout: list[list[str]] = [["period"] * 3 + ["profit"] * 3]
     layout += [[name for name in _DAILY for _ in range(2)]] * several
     axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
-    profits, height = report.daily_profits(_MOST_AGENTS), 0.8 / len(report.variants)
-    for number, (name, averages) in enumerate(report.variants.items()):
+    height = 0.8 / len(variants)
+    for number, (name, averages) in enumerate(variants.items()):
         _line(axes["period"], averages.price_by_period, number, "Period", literal(name))
         for measure in _DAILY if several else ():
             _line(axes[measure], averages.by_day[measure], number, "Day")

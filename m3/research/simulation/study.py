@@ -16,8 +16,9 @@ from m3.formats.tables import Row, Table, csv_text
 from m3.model.names import local_name
 from m3.research.inputs import Input, Parcel
 from m3.research.recording import recorded_warnings
+from m3.research.simulation.averages import Averages
 from m3.research.simulation.books import COLUMNS, KEYS, Rows
-from m3.research.simulation.report import Averages, Report
+from m3.research.simulation.report import Report
 from m3.research.simulation.run import Run
 from m3.research.simulation.scenario import Scenario
 from m3.research.simulation.scenario_file import read_scenario
