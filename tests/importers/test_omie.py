@@ -138,8 +138,28 @@ def test_a_folder_gives_the_day_that_is_asked_for_whatever_the_names(imported, t
 
 def test_a_folders_markets_are_its_complete_days_and_its_curves(tmp_path):
     save(tmp_path, {**DAY, **NEXT_DAY, "curve.txt": CURVE, "DET_20250404.1": det(1, 1, 0, 5), "notes.txt": "x"})
-    names = [m3.import_market("omie", *paths).id for paths in importer("omie").find(tmp_path)]
+    with pytest.warns(m3.M3Warning, match="2025-04-04 are left out. Missing: CAB_20250404.1"):
+        found = importer("omie").find(tmp_path)
+    names = [m3.import_market("omie", *paths).id for paths in found]
     assert names == ["omie:day-ahead-2025-04-02", "omie:offered-curves-2025-04-02", "omie:day-ahead-2025-04-03"]
+
+
+@pytest.mark.parametrize("lost", ["CAB_20250403.1", "DET_20250403.1", "pdbf_tot_20250403.1"])
+def test_a_batch_and_a_repository_name_the_day_that_they_leave_out(run, tmp_path, lost):
+    days = tmp_path / "days"
+    days.mkdir()
+    save(days, {name: text for name, text in {**DAY, **NEXT_DAY}.items() if name != lost})
+    for command in (["batch", days, "--jobs", 1, "-o", tmp_path / "results"], ["repo", "add", tmp_path / "repo", days]):
+        done = run(*command, "--format", "omie")
+        assert done.exit_code == 0
+        assert done.stderr.count("the bids for 2025-04-03 are left out") == 1
+        assert lost in done.stderr
+
+
+def test_a_day_with_no_bid_file_earns_no_warning(tmp_path, recwarn):
+    save(tmp_path, {**DAY, "pdbf_tot_20250403.1": totals("03/04/2025")})
+    assert len(importer("omie").find(tmp_path)) == 1
+    assert not recwarn.list
 
 
 def changed(name, text):

@@ -40,11 +40,13 @@ def read(paths: Sequence[Path], date: datetime.date | str | None = None, curve: 
 
 
 def find(folder: Path) -> list[tuple[Path, ...]]:
-    """Each day whose bids are complete, and each day's curves."""
+    """Each day whose bids are complete, and each day's curves. A day with only some bid files earns a warning."""
     markets = []
     for day, kinds in by_day(survey([folder])).items():
-        if not _missing(kinds, day):
+        if not (missing := _missing(kinds, day)):
             markets.append(tuple(path for kind, paths in kinds.items() if kind != "curve" for path in paths))
+        elif bids := kinds.get("headers") or kinds.get("steps"):
+            Faults(bids[0]).warn(None, f"the bids for {day} are left out. Missing: {'; '.join(missing)}.")
         if "curve" in kinds:
             markets.append(tuple(kinds["curve"]))
     return markets
