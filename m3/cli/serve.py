@@ -83,6 +83,7 @@ def command(
     database = database or f"{files[0].name.removesuffix('.gz').removesuffix('.xml')}.sqlite"
     with Server(read_files(files) if files else None, database, settings, deployment) as server:
         gc.freeze()  # the libraries stay for good, and walking through them would stall a request now and then
+        gc.set_threshold(20_000)
         stop = threading.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stop.set())

@@ -91,9 +91,12 @@ class Accounts:
                 self._failures_anywhere.take(name)
                 log.warning("failed sign-in as %s from %s", name, address)
                 raise NotSignedIn(WRONG)
-            self._verified[name] = self._proof(credentials, account)
+            self.remember(credentials, account)
         self._familiar[name] = address
         return admitted(account, account)
+
+    def remember(self, credentials: Credentials, account: Account) -> None:
+        self._verified[account.name] = self._proof(credentials, account)
 
     def _seen(self, credentials: Credentials, account: Account) -> bool:
         return hmac.compare_digest(self._verified.get(account.name, b""), self._proof(credentials, account))

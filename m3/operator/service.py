@@ -2,8 +2,8 @@
 
 import hashlib
 import logging
+import random
 import time
-import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -25,6 +25,7 @@ from m3.operator.store.store import Store
 from m3.operator.store.transaction import Transaction
 
 log = logging.getLogger("m3.operator")
+_DICE = random.Random()  # for the ids of replies, which must be unique but need not be secret
 _MOST_ERRORS = 1000
 _LONGEST_SENDER = 256
 
@@ -97,6 +98,8 @@ class Operator:
             reply = self.store.write(lambda txn: self._once(txn, request, account, newcomer, digest, password_hash))
         except _NameTaken:
             return self._handle(request, caller)
+        if newcomer and reply.ok and caller.credentials:
+            self.accounts.remember(caller.credentials, account)
         return self._published(reply) if isinstance(request, m.Clear) and reply.ok else reply
 
     def _check_size(self, request: m.Request) -> None:
@@ -188,6 +191,11 @@ def _answer(call: Call, request: m.Envelope, reply: m.Reply, problems: Sequence[
     if len(errors) > _MOST_ERRORS + 1:
         errors = (*errors[:_MOST_ERRORS], Problem(f"There are {len(errors) - _MOST_ERRORS:,} more errors."))
     envelope = m.Envelope(
-        uuid.uuid4().hex, call.catalogue.operator, request.sender, call.txn.now, request_id=request.id, errors=errors
+        f"{_DICE.getrandbits(128):032x}",
+        call.catalogue.operator,
+        request.sender,
+        call.txn.now,
+        request_id=request.id,
+        errors=errors,
     )
     return replace(reply, envelope=envelope, round=reply.round or results.latest_round(call.txn))

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from m3.errors import InputError, Problem
 from m3.operator.errors import Unavailable
 
 _MIGRATION_LOCK, _CLEARING_LOCK = 0x6D330001, 0x6D330002
+_ONE_STATEMENT = 24  # rows; each call of a driver gives up the interpreter, and has to queue for it again
 _LOCK_WAIT = 60  # seconds; above the longest write, which is the publication of a very large round
 
 
@@ -187,19 +189,24 @@ def insert_rows(connection: sa.Connection, table: sa.Table, rows: Sequence[tuple
     names = given_columns(table)
     target = f'"{table.name}" ("' + '", "'.join(names) + '")'
     with closing(connection.connection.cursor()) as cursor:
-        if connection.dialect.name == "sqlite":
-            cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join('?' * len(names))})", rows)
+        sqlite = connection.dialect.name == "sqlite"
+        marks = f"({', '.join(['?' if sqlite else '%s'] * len(names))})"
+        if len(rows) <= _ONE_STATEMENT:
+            cursor.execute(f"INSERT INTO {target} VALUES {', '.join([marks] * len(rows))}", tuple(chain(*rows)))
+        elif sqlite:
+            cursor.executemany(f"INSERT INTO {target} VALUES {marks}", rows)
         else:
             with cursor.copy(f"COPY {target} FROM STDIN") as copy:
                 for row in rows:
                     copy.write_row(row)
 
 
-def finds_row(connection: sa.Connection, table: sa.Table, wanted: Mapping[str, str]) -> bool:
+def finds_row(connection: sa.Connection, tables: Sequence[sa.Table], wanted: Mapping[str, str]) -> bool:
     mark = "?" if connection.dialect.name == "sqlite" else "%s"
     condition = " AND ".join(f'"{name}" = {mark}' for name in wanted)
+    query = " UNION ALL ".join(f'SELECT 1 FROM "{table.name}" WHERE {condition}' for table in tables)
     with closing(connection.connection.cursor()) as cursor:
-        cursor.execute(f'SELECT 1 FROM "{table.name}" WHERE {condition}', tuple(wanted.values()))
+        cursor.execute(query, tuple(wanted.values()) * len(tables))
         return cursor.fetchone() is not None
 
 

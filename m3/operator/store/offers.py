@@ -197,7 +197,7 @@ def carry_over(txn: Transaction, round: int) -> None:
 def taken(txn: Transaction, names: Sequence[str]) -> list[str]:
     """Those of these identifiers that an offer or a group has, or had in any round."""
     if len(names) == 1:
-        return list(names) if txn.has(tables.offer, id=names[0]) or txn.has(tables.offer_group, id=names[0]) else []
+        return list(names) if txn.has(tables.offer, tables.offer_group, id=names[0]) else []
     found = {row.id for chunk in chunks(names) for row in txn.rows(_TAKEN, chunk=chunk)}
     return [name for name in names if name in found]
 

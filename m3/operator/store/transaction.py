@@ -48,14 +48,13 @@ class Transaction:
         for table, rows in waiting.items():
             insert_rows(self.connection, table, rows)
 
-    def has(self, table: sa.Table, **wanted: str) -> bool:
+    def has(self, *among: sa.Table, **wanted: str) -> bool:
         """Whether a row has these values. It is quick and needs no flush, for the look-ups of every request."""
-        positions = [given_columns(table).index(name) for name in wanted]
-        values = tuple(wanted.values())
-        waiting = self._waiting.get(table, ())
-        return any(tuple(row[at] for at in positions) == values for row in waiting) or finds_row(
-            self.connection, table, wanted
-        )
+        for table in among:
+            positions = [given_columns(table).index(name) for name in wanted]
+            if any([row[at] for at in positions] == list(wanted.values()) for row in self._waiting.get(table, ())):
+                return True
+        return finds_row(self.connection, among, wanted)
 
     def select(self, table: sa.Table, *conditions: sa.ColumnElement[bool]) -> Sequence[Row]:
         """Whole rows, in the order of their key."""

@@ -60,7 +60,8 @@ def parse(data: bytes, limits: Limits, charset: str | None = None) -> Element:
             data = data.decode(charset).encode()
         except (LookupError, ValueError) as error:
             raise Malformed(f"The message cannot be read in the charset {charset[:40]!a}.") from error
-    if data.count(b"<") + data.count(b"=") > max(limits.body_bytes, LARGE) // _BYTES_PER_NODE:
+    tags = data.count(b"<")
+    if tags + data.count(b"=") > max(limits.body_bytes, LARGE) // _BYTES_PER_NODE:
         raise TooLarge("The message has more elements and attributes than its size limit allows. Split it.")
     if has_doctype(data):
         raise Malformed("A message cannot have a DTD.")
@@ -72,7 +73,7 @@ def parse(data: bytes, limits: Limits, charset: str | None = None) -> Element:
         raise too_deep if "Excessive depth" in error.msg else Malformed(f"Not XML: {error.msg}") from None
     if root.getroottree().docinfo.internalDTD is not None:
         raise Malformed("A message cannot have a DTD.")
-    if _deeper_than(limits.nesting)(root):
+    if tags > limits.nesting and _deeper_than(limits.nesting)(root):
         raise too_deep
     return root
 
