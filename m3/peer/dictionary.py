@@ -21,6 +21,10 @@ def with_prefixes(market: Market, namespaces: Mapping[str, str]) -> Market:
     return read_fragment(around, namespaces).replace(currency=market.currency)
 
 
+def has_static_data(market: Market) -> bool:
+    return any(getattr(market, section) for section in _SECTIONS)
+
+
 def extended(dictionary: Market, more: Market) -> Market:
     """The dictionary with the static data that is new in `more`. What it has cannot change: contracts name it."""
     real = [each for each in more.commodities if not each.virtual]

@@ -18,7 +18,7 @@ from m3.model.names import expanded, local_name
 from m3.peer import negotiation, tables
 from m3.peer.contracts import Contract, read_contract, sign_of
 from m3.peer.delivery import Courier
-from m3.peer.dictionary import extended, with_prefixes
+from m3.peer.dictionary import extended, has_static_data, with_prefixes
 from m3.peer.messages import enqueue, offer_content, reference
 from m3.peer.negotiation import breach
 from m3.peer.store import Book, Row, Store, parsed
@@ -84,6 +84,8 @@ class Peer:
 
     def update(self, additions: Market) -> None:
         """Add static data, such as the next day's commodities or a new partner's entity."""
+        if not has_static_data(additions):
+            raise InputError("there is no static data to add, such as periods, commodities or entities.")
         with self._store.book(write=True) as book:
             dictionary = extended(book.dictionary, additions)
             if dictionary.currency != book.own.currency:
