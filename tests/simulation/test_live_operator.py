@@ -77,3 +77,9 @@ def test_an_agent_that_the_operator_refuses_is_left_out_alone(scenario, serve):
         simulate(given, operator=LiveOperator(url, PASSWORD))
     with pytest.raises(m3.InputError, match="--stage day-ahead:pool"):
         simulate(scenario(*AGENTS, stage=[{"kind": "day-ahead", "rule": "pool"}]), operator=LiveOperator(url, PASSWORD))
+
+
+def test_a_study_of_several_runs_is_told_how_to_become_one_for_a_live_operator(run):
+    done = run("simulate", SAMPLES / "scenarios" / "hybrid.toml", "--serve", 0)
+    assert done.exit_code == 2
+    assert "has 2 runs. Take the scenario's [[variant]] tables out" in done.stderr

@@ -59,8 +59,13 @@ def simulate(
     scenario = scenario if isinstance(scenario, Scenario) else read_scenario(scenario)
     variants = [replace(scenario, variants=()), *scenario.variants]
     work = _jobs(variants, seeds, Path(keep) if keep else None)
-    if operator and (len(work) > 1 or keep or scheduler):
-        raise InputError("A live operator serves one variant under one seed, and `m3 export` writes its rounds.")
+    if operator and len(work) > 1:
+        raise InputError(
+            f"A live operator serves one variant under one seed, but this study has {len(work)} runs. "
+            "Take the scenario's [[variant]] tables out, and give a single seed."
+        )
+    if operator and (keep or scheduler):
+        raise InputError("A live operator goes with neither --scheduler nor --keep: `m3 export` writes its rounds.")
     if keep and scheduler:
         raise InputError("A cluster's workers cannot keep markets in a folder of this machine.")
     kept: dict[str, list[Row]] = {name: [] for name in COLUMNS if tables}
