@@ -7,6 +7,7 @@ import pytest
 import m3
 from m3.model import Commodity, Ramp
 from tests.markets import bundle, buy, energy, grid, group, line, market, sell
+from tests.paths import SAMPLES
 
 PRICED = ["marginal", "uniform", "split", "pool"]
 WITH_BLOCKS = ["marginal", "uniform", "split"]
@@ -159,3 +160,15 @@ def test_a_backstop_of_a_trillion_does_not_blur_the_other_volumes(rule):
 def test_an_offer_too_small_to_resolve_gets_a_warning():
     with pytest.warns(m3.M3Warning, match="offer speck is too small"):
         m3.clear(market(sell("a", 1e12, 10), buy("b", 1e12, 50), buy("speck", 1e-6, 70)))
+
+
+@pytest.mark.parametrize("rule", WITH_BLOCKS)
+def test_a_balance_that_the_solver_misses_by_a_residue_still_has_its_price(rule):
+    book = m3.read(SAMPLES / "two-zones.xml")
+    west, east, _ = (each.id for each in book.commodities)
+    extremes = [
+        buy("dump", 1e9, 0.001, west, by="ex:west-generator"),
+        sell("speck", 1e-6, 859.3, east, by="ex:west-generator"),
+        bundle("lopsided", 1e9, 37, {west: 1e-6, east: 1}, by="ex:west-generator"),
+    ]
+    assert clear(book.with_offers(extremes), rule).commodities[east].price == pytest.approx(37 / (1 + 1e-6), rel=1e-9)

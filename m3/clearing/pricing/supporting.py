@@ -22,9 +22,11 @@ def supporting_prices(program: Program, x: Floats) -> Program:
     activity = lp.activity(x)
     above, below = x - lp.lower, lp.upper - x
     at_lower, at_upper = (above <= tolerance) & (above <= below), (below <= tolerance) & (below < above)
+    # The LP solver keeps rows only to the tolerance itself, and an equation is tight however it was rounded.
+    room = np.where(lp.row_lower == lp.row_upper, np.inf, 10 * tolerance)
     duals = Program.linear(
-        np.where(lp.row_upper - activity <= tolerance, -np.inf, 0),
-        np.where(activity - lp.row_lower <= tolerance, np.inf, 0),
+        np.where(lp.row_upper - activity <= room, -np.inf, 0),
+        np.where(activity - lp.row_lower <= room, np.inf, 0),
     )
     margin_floor, margin_ceiling = np.where(at_lower, -np.inf, -lp.gain), np.where(at_upper, np.inf, -lp.gain)
     return duals.with_rows(lp.column, lp.row, lp.value, margin_floor, margin_ceiling)

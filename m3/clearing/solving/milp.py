@@ -55,9 +55,8 @@ def solver_named(name: str) -> str:
         for installed in _installed():
             if installed.lower() == each:
                 return installed
-    raise InputError(
-        f"no solver named {name} is installed.{did_you_mean(name, _installed())} PuLP finds: {', '.join(_installed())}."
-    )
+    hint = ' Install it with: pip install "pulp[cbc]".' if name.lower() == "cbc" else did_you_mean(name, _installed())
+    raise InputError(f"no solver named {name} is installed.{hint} PuLP finds: {', '.join(_installed())}.")
 
 
 def state(program: Program, columns: Sequence[str], rows: Sequence[str]) -> tuple[pulp.LpProblem, list[Any]]:
