@@ -22,7 +22,7 @@ TABLE = {
     "Register": (lambda n: [Entity(f"a:new-{n}")], (OUT, NO, OK, NO), ()),
     "GetDictionaryData": (lambda n: [], (OK, OK, OK, OK), ()),
     "SubmitOffer": (lambda n: [Offer.sell(f"ex:new-{n}", "a:plant", WEST, 1, 999)], (OUT, NO, OK, NO), ()),
-    "WithdrawOffer": (lambda n: [refs("offer", "a:spare")], (OUT, NO, OK, OK), ()),
+    "WithdrawOffer": (lambda n: [refs("offer", f"a:spare-{n}")], (OUT, NO, OK, OK), ()),
     "GetDataStatus": (lambda n: [], (OUT, OK, OK, OK), ("owner", "operator")),
     "GetOfferStatus": (lambda n: [], (OUT, OK, OK, OK), ("owner", "operator")),
     "GetProgrammes": (lambda n: [], (OUT, OK, OK, OK), ("owner", "operator")),
@@ -51,7 +51,7 @@ def world(tmp_path_factory):
         boss = world.party("operator")
         ann.do("Offer", Offer.sell("a:traded", "a:plant", WEST, 3.125, 77.77))
         boss.do("Clearing")
-        ann.do("Offer", *(Offer.sell(name, "a:plant", WEST, 3.125, 77.77) for name in ("a:sealed", "a:spare")))
+        ann.do("Offer", Offer.sell("a:sealed", "a:plant", WEST, 3.125, 77.77))
         for audience in (refs("to", "a:plant"), refs("toKind", "a:Kind")):
             boss.do("Message", audience, field("text", "for Ann alone"))
         world.folder, world.parties = folder, dict(zip(WHO, (world.anonymous, bob, ann, boss), strict=True))
@@ -87,7 +87,10 @@ def test_who_may_call_an_operation_and_what_it_shows_them(world, operation, tran
     for who, outcome in zip(WHO, expected, strict=True):
         if operation == "PublishService":
             world.parties["owner"].do("ServicePublication", field("name", "Ann's"), field("wsdl", "https://a.example"))
-        request = request_xml(ELEMENTS[operation], *content(next(NUMBERS)), **senders.get(who, {}))
+        number = next(NUMBERS)
+        if operation == "WithdrawOffer":  # an offer of its own, since another test may have cleared the round
+            world.parties["owner"].do("Offer", Offer.sell(f"a:spare-{number}", "a:plant", WEST, 3.125, 77.77))
+        request = request_xml(ELEMENTS[operation], *content(number), **senders.get(who, {}))
         if transport == "soap":
             answer = over_soap(world, who, request)
         elif who == "anonymous":

@@ -1,5 +1,6 @@
 """The store gives back what it was given, on both databases."""
 
+import sqlite3
 import threading
 from contextlib import closing
 
@@ -93,3 +94,14 @@ def test_another_program_s_database_is_left_alone(database):
     Running("", database).sql("CREATE TABLE customers (name TEXT)")
     with pytest.raises(InputError, match="not the database of an m3 operator"):
         Store(database)
+
+
+@pytest.mark.parametrize("script", ["CREATE TABLE customers (name TEXT)", ""])
+def test_a_refused_sqlite_file_keeps_every_byte(tmp_path, script):
+    path = tmp_path / "other.sqlite"
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(script)
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="not the database of an m3 operator"):
+        Store(str(path), create=False)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]

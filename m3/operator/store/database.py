@@ -41,10 +41,15 @@ class Database:
             PoolTimeout,
             sqlite3.OperationalError,
         )
+        self._is_ours = False
         self._engine = self._open_sqlite(create) if self.sqlite else self._open_postgres(url)
         try:
             with self.transaction(write=upgrade) as connection:
                 self._migrate(connection, create, upgrade)
+            self._is_ours = True
+            self._engine.dispose()
+            with self.transaction(write=False):
+                pass
         except InputError:
             self.close()
             raise
@@ -63,7 +68,8 @@ class Database:
             connection = sqlite3.connect(
                 uri, timeout=_LOCK_WAIT, isolation_level=None, check_same_thread=False, uri=True
             )
-            _use_log(connection)
+            if self._is_ours:  # switching writes to the file, which must not happen to a stranger's
+                _use_log(connection)
             for pragma in ("synchronous=FULL", "fullfsync=ON", "journal_size_limit=67108864"):
                 connection.execute(f"PRAGMA {pragma}")
             return connection
