@@ -94,8 +94,8 @@ def _settings(solver: str | None, time_limit: float | None, gap: float | None, s
     if gap is not None and not 0 <= gap < math.inf:
         raise InputError(f"the gap must be a share of welfare, such as 1e-5, not {gap}.")
     names = frozenset([switch_off] if isinstance(switch_off, str) else switch_off)
-    for name in sorted(names - {"all", *SHORTCUTS}):
-        raise InputError(f"there is no shortcut {name}. The shortcuts are: {', '.join(SHORTCUTS)}.")
+    if unknown := names - {"all", *SHORTCUTS}:
+        raise InputError(f"there is no shortcut {min(unknown)}. The shortcuts are: {', '.join(SHORTCUTS)}.")
     if solver is not None:
         from m3.clearing.solving.milp import solver_named  # PuLP takes a while to load
 

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 
@@ -12,8 +11,8 @@ from m3.clearing.allocation import Allocation
 from m3.clearing.formulation.assembly import Formulation
 from m3.clearing.reasons import reasons
 from m3.clearing.refusals import Refusals
-from m3.clearing.rounding import tidy
-from m3.clearing.settings import OPTIMAL_GAP
+from m3.clearing.rounding import finite_or_none, tidy
+from m3.clearing.settings import within_optimal_gap
 from m3.clearing.settlement import Settlement
 from m3.clearing.solving.program import sums
 from m3.errors import M3Warning
@@ -57,7 +56,7 @@ def publish(settlement: Settlement, rule: str, *, ranges: bool) -> Result:
     noise = 1e-15 * float(np.abs(paid).sum()) + 1e-10 * min(formulation.money_unit, 1)
     figures = [allocation.welfare, allocation.welfare + allocation.unproven, -float(paid.sum(dtype=np.longdouble))]
     welfare, bound, surplus = tidy(np.array(figures), noise).tolist()
-    proven = settlement.proven and bound - welfare <= OPTIMAL_GAP * abs(welfare) + 1e-7 * formulation.money_unit
+    proven = settlement.proven and within_optimal_gap(bound - welfare, welfare, formulation.money_unit)
     return heading(formulation, rule).replace(
         status="optimal" if proven else "feasible",
         welfare=welfare,
@@ -80,10 +79,6 @@ def publish(settlement: Settlement, rule: str, *, ranges: bool) -> Result:
     )
 
 
-def _finite(figure: float) -> float | None:
-    return figure if math.isfinite(figure) else None
-
-
 def _commodities(settlement: Settlement, ranges: bool) -> dict[str, CommodityResult]:
     formulation, prices = settlement.allocation.formulation, settlement.prices
     offers = formulation.offers
@@ -95,7 +90,8 @@ def _commodities(settlement: Settlement, ranges: bool) -> dict[str, CommodityRes
     supply, demand = (tidy(total, 1e-10 * min(formulation.volume_unit, 1)).tolist() for total in totals)
     traded = dict(zip(offers.commodity_names, zip(supply, demand, strict=True), strict=True))
     buy, sell, low, high = (
-        [_finite(each) for each in column.tolist()] for column in (prices.buy, prices.sell, prices.low, prices.high)
+        [finite_or_none(each) for each in column.tolist()]
+        for column in (prices.buy, prices.sell, prices.low, prices.high)
     )
     published = {}
     for commodity in formulation.balances.commodities:

@@ -1,4 +1,6 @@
-"""Taking floating-point residues out of figures."""
+"""Taking floating-point residues, infinities and NaN out of figures."""
+
+import math
 
 import numpy as np
 
@@ -11,6 +13,10 @@ def tidy(values: Floats, noise: float) -> Floats:
         rounded = np.round(values, 6)
         residue = np.abs(rounded - values) <= noise + 1e-14 * np.abs(values)
     return np.where(residue, rounded, values) + 0.0
+
+
+def finite_or_none(figure: float) -> float | None:
+    return figure if math.isfinite(figure) else None
 
 
 def significant(values: Floats, digits: int) -> Floats:

@@ -17,6 +17,11 @@ SHORTCUTS = {
 }
 
 
+def within_optimal_gap(unproven: float, welfare: float, money_unit: float) -> bool:
+    """Whether a result with so much welfare left unproven may be called optimal."""
+    return unproven <= OPTIMAL_GAP * abs(welfare) + 1e-7 * money_unit
+
+
 @dataclass(frozen=True)
 class Settings:
     """`gap` is `None` unless the user set one. `deadline` is on the clock of `time.time`, which processes share."""

@@ -33,6 +33,13 @@ class Region:
         _, *parts = split(rest, is_price)
         return [(part, columns[part.columns][is_price[part.columns]]) for part in parts]
 
+    def _presolved_bounds(self) -> tuple[Floats, Floats]:
+        """Exact for each price that is not coupled to another."""
+        if self._reduction is None:
+            raise SolverError(_NO_PRICES)
+        rest, expand = self._reduction.program, self._reduction.expand
+        return expand(rest.lower)[: self._count], expand(rest.upper)[: self._count]
+
     def is_empty(self) -> bool:
         if self._reduction is None:
             return True
@@ -42,20 +49,14 @@ class Region:
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
         """Each price's lowest and highest value."""
-        if self._reduction is None:
-            raise SolverError(_NO_PRICES)
-        rest = self._reduction.program
-        low, high = (self._reduction.expand(bounds)[: self._count] for bounds in (rest.lower, rest.upper))
+        low, high = self._presolved_bounds()
         for part, prices in self._coupled:
             low[prices], high[prices] = _Extremes(part.program, len(prices)).ranges()
         return low, np.maximum(low, high)
 
     def nearest(self, targets: Floats, weights: Floats) -> Floats:
         """Least Σ weight × (price − target)². A price of weight 0 is free to go anywhere, and comes back as NaN."""
-        if self._reduction is None:
-            raise SolverError(_NO_PRICES)
-        rest = self._reduction.program
-        low, high = (self._reduction.expand(bounds)[: self._count] for bounds in (rest.lower, rest.upper))
+        low, high = self._presolved_bounds()
         prices = np.where(weights > 0, np.clip(targets, low, high), np.nan)
         for part, own in self._coupled:
             aimed = np.flatnonzero(weights[own] > 0)

@@ -12,7 +12,7 @@ from m3.clearing.allocation import InfeasibleError, allocate
 from m3.clearing.formulation.assembly import Formulation
 from m3.clearing.pricing.prices import ranges_only
 from m3.clearing.refusals import Refusals
-from m3.clearing.settings import OPTIMAL_GAP, Settings
+from m3.clearing.settings import Settings, within_optimal_gap
 from m3.clearing.settlement import Settlement, as_bid
 from m3.errors import M3Warning
 from m3.model import Market
@@ -85,7 +85,7 @@ def settle(formulation: Formulation, settings: Settings) -> Settlement:
         payment[own] += gain * volume[own] / volume[own].sum()
         unproven = max(unproven, outcome[1], allocation.unproven)
     refusals.raise_any()
-    proven = unproven <= OPTIMAL_GAP * abs(allocation.welfare) + 1e-7 * formulation.money_unit
+    proven = within_optimal_gap(unproven, allocation.welfare, formulation.money_unit)
     if not proven:
         message = f"not every optimum behind the vcg payments is proven; an entity's gain may be off by {unproven:.6g}."
         warnings.warn(message, M3Warning, stacklevel=3)

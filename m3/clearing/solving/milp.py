@@ -11,6 +11,7 @@ import highspy
 import numpy as np
 import pulp
 
+from m3.clearing.rounding import finite_or_none
 from m3.clearing.settings import Settings
 from m3.clearing.solving.lp import Lp, Outcome
 from m3.clearing.solving.program import Program
@@ -68,7 +69,9 @@ def state(program: Program, columns: Sequence[str], rows: Sequence[str]) -> tupl
     expression = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
     bounds = zip(columns, program.lower.tolist(), program.upper.tolist(), program.binary.tolist(), strict=True)
     variables = [
-        problem.add_variable(name, _finite(low), _finite(high), pulp.LpInteger if binary else pulp.LpContinuous)
+        problem.add_variable(
+            name, finite_or_none(low), finite_or_none(high), pulp.LpInteger if binary else pulp.LpContinuous
+        )
         for name, low, high, binary in bounds
     ]
     problem.setObjective(expression(list(zip(variables, (-program.gain).tolist(), strict=True))))
@@ -94,10 +97,6 @@ def state(program: Program, columns: Sequence[str], rows: Sequence[str]) -> tupl
         if math.isfinite(high):
             problem.addConstraint(expression(own) <= high, f"{name}_max" if ranged else name)
     return problem, variables
-
-
-def _finite(bound: float) -> float | None:
-    return bound if math.isfinite(bound) else None
 
 
 def solve(program: Program, settings: Settings, welfare: float, start: Floats | None) -> Solved:
